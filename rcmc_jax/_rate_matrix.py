@@ -1,0 +1,143 @@
+"""Turn a rate matrix, in any of the accepted containers, into a checked list of rates."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import scipy.sparse as sp
+
+from ._alarms import warn_if
+from ._arrays import Array, is_traced
+from ._checks import real_array
+from ._errors import InputError, warn
+
+# How far a diagonal entry may be from its column's sum: float32 passes silently, and anything
+# that rounding to three digits could not explain is an error.
+_SINGLE_PRECISION, _THREE_DIGITS = 1e-6, 2e-2
+
+
+class MatrixEntries(NamedTuple):
+    size: int
+    rows: Array
+    columns: Array
+    values: Array
+
+
+def off_diagonal_rates(matrix: Any) -> MatrixEntries:
+    """Check K, where K[u, v] is the rate from v to u, and return its rates."""
+    entries = matrix_entries(matrix)
+    size, rows, columns, values = entries
+    if is_traced(entries):
+        return _traced_rates(entries)
+    check_values(entries)
+    by_column, _ = diagonal_mismatch(entries)
+    worst = int(by_column.argmax())
+    if orientation(entries) == "row":
+        raise InputError(
+            "The rows of K sum to zero, not its columns. K[u, v] must be the rate from v to u: "
+            "pass K.T."
+        )
+    if by_column[worst] > rounding_tolerance(values):
+        problem = (
+            f"K[{worst}, {worst}] is {values[(rows == worst) & (columns == worst)].sum()}, but "
+            f"the rates out of that state sum to {values[(rows != worst) & (columns == worst)].sum()}"
+        )
+        if by_column[worst] > _THREE_DIGITS:
+            raise InputError(
+                f"{problem}. Columns must sum to zero: model a loss as a rate into one more "
+                "state, or zero the diagonal to have it filled in."
+            )
+        warn(f"{problem}. The diagonal is recomputed from the rates.")
+    kept = (rows != columns) & (values > 0)
+    return MatrixEntries(size, rows[kept], columns[kept], values[kept])
+
+
+def matrix_entries(matrix: Any) -> MatrixEntries:
+    """List the entries of a square NumPy, JAX, scipy.sparse or BCOO matrix."""
+    if hasattr(matrix, "to_bcoo"):
+        matrix = matrix.to_bcoo()
+    is_bcoo = hasattr(matrix, "n_sparse")
+    if is_bcoo and matrix.n_sparse != 2:
+        matrix, is_bcoo = matrix.todense(), False
+    if not is_bcoo and not sp.issparse(matrix):
+        matrix = real_array(matrix, "K")
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
+        raise InputError(f"K must be square and not empty, but has the shape {matrix.shape}.")
+    size = matrix.shape[0]
+
+    if is_bcoo:
+        xp: Any = jnp if is_traced(matrix) else np
+        pairs, values = xp.asarray(matrix.indices), real_array(matrix.data, "K")
+        # BCOO pads with indices that are out of range.
+        inside = (pairs < size).all(axis=1)
+        rows, columns, values = (xp.where(inside, x, 0) for x in (*pairs.T, values))
+        if xp is jnp:
+            return MatrixEntries(size, rows, columns, values)
+        matrix = sp.coo_array((values, (rows, columns)), shape=matrix.shape)
+    if sp.issparse(matrix):
+        matrix = sp.coo_array(matrix, copy=True)
+        matrix.data = real_array(matrix.data, "K")
+        matrix = matrix.tocsr().tocoo()
+        return MatrixEntries(size, matrix.row, matrix.col, matrix.data)
+    if is_traced(matrix):
+        return MatrixEntries(size, *np.divmod(np.arange(size * size), size), matrix.ravel())
+    rows, columns = matrix.nonzero()
+    return MatrixEntries(size, rows, columns, matrix[rows, columns])
+
+
+def check_values(entries: MatrixEntries) -> None:
+    _, rows, columns, values = entries
+    bad = ~np.isfinite(values) | ((values < 0) & (rows != columns))
+    if bad.any():
+        at = bad.argmax()
+        raise InputError(
+            f"K[{rows[at]}, {columns[at]}] is {values[at]}; a rate must be finite and not negative."
+        )
+
+
+def diagonal_mismatch(entries: MatrixEntries) -> tuple[np.ndarray, np.ndarray]:
+    """Return how far, relatively, each non-zero diagonal entry is from its column and its row."""
+    size, rows, columns, values = entries
+    on_diagonal = rows == columns
+    diagonal = np.bincount(rows[on_diagonal], values[on_diagonal], size)
+    given = diagonal != 0
+
+    def mismatch(lines: np.ndarray) -> np.ndarray:
+        sums = np.bincount(lines[~on_diagonal], values[~on_diagonal], size)
+        with np.errstate(over="ignore"):
+            return np.abs(sums / np.where(given, diagonal, 1.0) + 1) * given
+
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(mismatch(columns)), np.nan_to_num(mismatch(rows))
+
+
+def orientation(entries: MatrixEntries) -> str | None:
+    """Tell from the diagonal whether a "column" or a "row" holds the rates out of a state."""
+    by_column, by_row = (float(mismatch.max()) for mismatch in diagonal_mismatch(entries))
+    best, worst = sorted((by_column, by_row))
+    clear = worst > _THREE_DIGITS or worst > max(1e3 * best, 1e-10)
+    if best > _THREE_DIGITS or not clear:
+        return None
+    return "column" if by_column < by_row else "row"
+
+
+def rounding_tolerance(values: np.ndarray) -> float:
+    """Return the relative error that the decimal rounding seen in `values` explains."""
+    sample = values[:: max(len(values) // 200, 1)].tolist()
+    for digits in range(3, 7):
+        if all(abs(float(f"{x:.{digits - 1}e}") - x) <= 1e-14 * abs(x) for x in sample):
+            return 10.0 ** (1 - digits)
+    return _SINGLE_PRECISION
+
+
+def _traced_rates(entries: MatrixEntries) -> MatrixEntries:
+    size, rows, columns, values = entries
+    rates = jnp.where(rows == columns, 0.0, values)
+    diagonal = jnp.zeros(size).at[rows].add(values - rates)
+    escape = jnp.zeros(size).at[columns].add(rates)
+    warn_if(
+        (diagonal != 0) & (jnp.abs(diagonal + escape) > _THREE_DIGITS * escape),
+        "The columns of K do not sum to zero, and its diagonal is ignored. If K[u, v] is the "
+        "rate from u to v, pass K.T.",
+    )
+    return MatrixEntries(size, rows, columns, rates)

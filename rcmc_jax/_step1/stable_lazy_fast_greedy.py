@@ -1,0 +1,60 @@
+"""StablyComputeDiagonal: Algorithm 5 of the paper, with its segment trees. Host code.
+
+All transient states but u are compressed into one, written *. Then d_u = <C_*, C_u> - L_*u, in
+which nothing cancels.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .lazy_fast_greedy import LazyFactor
+from .segment_tree import SegmentTree
+
+
+class StableDiagonal:
+    """d_u for StableLazyFastGreedy."""
+
+    def __init__(self, factor: LazyFactor) -> None:
+        self.factor, self.m_diag = factor, 0
+        weights = -factor.matrix
+        weights.setdiag(0.0)
+        weights.eliminate_zeros()
+        weights.sort_indices()
+        bounds = weights.indptr[1:-1]
+        self.neighbours = np.split(weights.indices, bounds)
+        # The tree of v holds -L[w, v] over v's non-zeros, with zero where w is steady.
+        self.trees = [SegmentTree(column.tolist()) for column in np.split(weights.data, bounds)]
+        # The sum of each pivot's tree. It is -L_*s for every u that is no neighbour of s.
+        self.totals = np.zeros(factor.capacity)
+        self.compressed_row = np.zeros(0)
+
+    def update(self, u: int, row: np.ndarray, known: int, old: float) -> float:
+        j, tree = len(row), self.trees[u]
+        compressed = -self.totals[:j]
+        for index, place, other, position in self._steady_neighbours(u):
+            compressed[place] = -(other.sum(0, position) + other.sum(position + 1, other.size))
+            if place >= known:
+                tree.update(index, 0.0)
+
+        start, wanted = self.shortcut(row)
+        self.compressed_row = self.factor.solve(start, compressed, wanted)
+        self.m_diag += int(wanted.sum()) + j
+        return float((self.compressed_row * row).sum()) + tree.sum(0, tree.size)
+
+    def shortcut(self, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return what is known of C_* without inner products, and the entries that need one."""
+        return np.zeros(len(row)), np.arange(len(row))
+
+    def choose(self, s: int) -> None:
+        for _, place, other, position in self._steady_neighbours(s):
+            other.update(position, 0.0)
+            self.totals[place] = other.sum(0, other.size)
+        self.totals[self.factor.place[s]] = self.trees[s].sum(0, self.trees[s].size)
+
+    def _steady_neighbours(self, u: int) -> Iterator[tuple[int, int, SegmentTree, int]]:
+        """Yield each one's position in u's tree, its pivot number, its tree and u's position."""
+        places = self.factor.place[self.neighbours[u]]
+        for index in (places >= 0).nonzero()[0].tolist():
+            s = self.neighbours[u][index]
+            yield index, places[index], self.trees[s], int(self.neighbours[s].searchsorted(u))

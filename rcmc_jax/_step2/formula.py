@@ -1,0 +1,97 @@
+"""The paper's formula for q^(j), as two sweeps. Traced code.
+
+Forwards, each pivot s hands on its yield and its mass: `y += y[s] * outflow` and
+`mass += mass[s] * inflow`. Then q = y / mass on the transient states. Backwards, each pivot takes
+`q[s] = inflow @ q`.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._numerics import ratio
+from .factor import NEVER, DenseBlock, Factor, Triangle
+from .sweeps import add_rows, along_states, dense_backward, dense_forward, multiply, rows_of, sweep
+
+# Steps evaluated together, which bounds the working memory.
+_STEPS_AT_ONCE = 64
+
+
+def on_members(dense: DenseBlock, x: Array, function: Callable[[Array], Array]) -> Array:
+    return x.at[dense.members].set(function(rows_of(x, dense.members)))
+
+
+def hand_on(factor: Factor, p: Array) -> Array:
+    """Return y after every pivot. A pivot keeps the value that it had when it was eliminated."""
+    y, dense = sweep(factor.forward, p), factor.dense
+    return y if dense is None else on_members(dense, y, lambda y: dense_forward(dense.outflow, y))
+
+
+def masses(factor: Factor) -> Array:
+    """Return the masses after every pivot: on the transient states, the diagonal of U^-1."""
+    mass, dense = sweep(factor.backward, jnp.ones_like(factor.escape), transpose=True), factor.dense
+    if dense is None:
+        return mass
+    return on_members(dense, mass, lambda mass: dense_forward(dense.inflow, mass))
+
+
+def take_back(factor: Factor, q: Array, steady: Array | None = None) -> Array:
+    """Add `inflow @ q` to each pivot in reverse, or to those that are `steady`."""
+    if (dense := factor.dense) is not None:
+        gate = None if steady is None else rows_of(steady, dense.members)
+        q = on_members(dense, q, lambda q: dense_backward(dense.inflow, q, gate))
+    return sweep(factor.backward, q, steady)
+
+
+@jax.jit
+def forward_pass(factor: Factor, p: Array) -> tuple[Array, Array]:
+    return hand_on(factor, p), masses(factor)
+
+
+@jax.jit
+def last_yields(factor: Factor, p: Array) -> Array:
+    """Return q^(k) for p of shape (..., padded states)."""
+    y, mass = forward_pass(factor, jnp.moveaxis(p, -1, 0))
+    share = jnp.where(factor.step == NEVER, ratio(jnp.ones(()), mass), 0.0)
+    return jnp.moveaxis(take_back(factor, y * along_states(share, y)), 0, -1)
+
+
+@jax.jit
+def yields_at(factor: Factor, p: Array, steps: Array, states: Array) -> Array:
+    """Return q^(j) on `states` for each j in `steps`, with the shape (..., steps, states)."""
+    p = jnp.moveaxis(p, -1, 0)
+    y, mass = forward_pass(factor, p)
+    dense = factor.dense
+
+    def passed_on(x: Array, sparse: Array, triangle: Triangle | None) -> Array:
+        if dense is None or triangle is None:
+            return sparse
+        rows = triangle.panels.reshape(-1, len(dense.members))
+        pivots = rows_of(x, dense.members[: len(rows)])
+        return add_rows(sparse, dense.members, jnp.tensordot(rows, pivots, (0, 0)))
+
+    def evaluate(steps: Array) -> Array:
+        steady = factor.step[:, None] < steps[None, :]
+        held = jnp.where(steady, mass[:, None], 0.0)
+        gained = passed_on(held, multiply(factor.backward, held, True), dense and dense.inflow)
+        share = jnp.where(steady, 0.0, ratio(jnp.ones(()), 1.0 + gained))
+        batch = tuple(range(1, p.ndim))
+        steady, share = jnp.expand_dims(steady, batch), jnp.expand_dims(share, batch)
+        held = jnp.where(steady, y[..., None], 0.0)
+        gained = passed_on(held, multiply(factor.forward, held), dense and dense.outflow)
+        q = take_back(factor, (p[..., None] + gained) * share, steady)
+        return jnp.moveaxis(rows_of(q, states), 0, -1)
+
+    count = len(steps)
+    if count <= _STEPS_AT_ONCE:
+        return evaluate(steps)
+
+    def fill(result: Array, start: Array) -> tuple[Array, None]:
+        rows = jax.checkpoint(evaluate)(lax.dynamic_slice_in_dim(steps, start, _STEPS_AT_ONCE))
+        return lax.dynamic_update_slice_in_dim(result, rows, start, p.ndim - 1), None
+
+    # The last block overlaps the one before it, so the result needs no cropping.
+    starts = jnp.minimum(jnp.arange(0, count, _STEPS_AT_ONCE), count - _STEPS_AT_ONCE)
+    return lax.scan(fill, jnp.zeros((*p.shape[1:], count, len(states))), starts)[0]

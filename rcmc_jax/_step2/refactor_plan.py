@@ -1,0 +1,144 @@
+"""The sparse part of a frozen elimination, as a straight-line program. Host code.
+
+Every number of the elimination has a slot in one vector z, and every operation is
+`z[target] += z[a] / z[c] * z[b]`: a detour `K[u, s] / d_s * K[s, v]`, or a term of d_s.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, power_of_two
+from .._memory import require_memory
+from .._step1.columns import offsets
+from .._step1.remainder import FILL_REMEDY
+from .factor import NEVER, Factor
+from .layout import chunk_places, scheduled_entries
+
+_BYTES_PER_OPERATION = 160
+_DETOURS_AT_ONCE = 2**20
+
+
+class Slots(NamedTuple):
+    """Where each kind of number starts in z. The rates of the forward schedule come first."""
+
+    backward: int
+    escape: int
+    dense_leaving: int
+    dense_entering: int
+    one: int
+    nowhere: int
+
+    @classmethod
+    def of(cls, factor: Factor) -> "Slots":
+        dense = 0 if factor.dense is None else factor.dense.outflow.panels.size
+        sizes = factor.forward.weight.size, factor.backward.weight.size, len(factor.step)
+        return cls(*np.cumsum([*sizes, dense, dense, 1]).tolist())
+
+
+class Index(NamedTuple):
+    """Finds the slot of a rate."""
+
+    # `source * states + target` of the sparse rates, sorted, and their slots.
+    keys: Array
+    slots: Array
+    # The column of each state in the dense block, or -1.
+    member: Array
+
+
+class Plan(NamedTuple):
+    index: Index
+    target: Array  # (chunks, width)
+    source: Array  # (chunks, width, 3): a, b and c
+    used: Array
+
+
+def plan_shape(operations: int, levels: int) -> tuple[int, int]:
+    """Return (chunks, width) that are sure to hold a plan."""
+    width = 256 if operations > 256 * levels or levels < 256 else 8
+    return power_of_two(operations // width + 2 * levels + 1, 64), width
+
+
+def find_slots(factor: Factor, index: Index, sources: Array, targets: Array, xp: Any) -> Array:
+    """Return the slot of each rate, with `xp` NumPy or jax.numpy. A dropped one goes nowhere."""
+    slots = Slots.of(factor)
+    keys = sources.astype(np.int64) * len(factor.step) + targets.astype(np.int64)
+    at = xp.minimum(xp.searchsorted(index.keys, keys), len(index.keys) - 1)
+    found = xp.where(index.keys[at] == keys, index.slots[at], slots.nowhere)
+    if factor.dense is None:
+        return found
+    source, target = index.member[sources], index.member[targets]
+    row, column = xp.minimum(source, target), xp.maximum(source, target)
+    start = xp.where(source < target, slots.dense_leaving, slots.dense_entering)
+    inside = (row >= 0) & (row < factor.dense.count.astype(np.int64)) & (row != column)
+    return xp.where(inside, start + row * len(factor.dense.members) + column, found)
+
+
+def make_plan(factor: Factor, width: int, chunks: int | None = None) -> Plan:
+    """Plan the elimination for a factor in host arrays."""
+    size, slots = len(factor.step), Slots.of(factor)
+    leaving, leaving_slots = scheduled_entries(factor.forward, size)
+    entering, entering_slots = scheduled_entries(factor.backward, size)
+    entering_slots += slots.backward
+    index = _make_index(
+        factor,
+        np.append(leaving.col, entering.col).astype(np.int64) * size
+        + np.append(leaving.row, entering.row),
+        np.append(leaving_slots, entering_slots),
+    )
+
+    # Each pivot's outflow, with the targets that become steady first. A source that stays
+    # transient needs only those.
+    transient = factor.step == NEVER
+    order = np.lexsort((transient[leaving.row], leaving.col))
+    targets, target_slots = leaving.row[order], leaving_slots[order]
+    lengths = np.bincount(leaving.col, minlength=size)
+    steady_lengths = np.bincount(leaving.col[~transient[leaving.row]], minlength=size)
+    counts = np.where(transient[entering.col], steady_lengths[entering.row], lengths[entering.row])
+    total = int(counts.sum())
+    require_memory(_BYTES_PER_OPERATION * total, f"A plan of {total:,} operations", FILL_REMEDY)
+
+    # Each part is (stage, target, a, b, c). Escape rates are summed a stage before they divide.
+    one = np.full(leaving.nnz, slots.one)
+    parts = [
+        np.array(
+            [2 * factor.level[leaving.col], slots.escape + leaving.col, leaving_slots, one, one],
+            np.int32,
+        )
+    ]
+    starts, bounds = offsets(lengths), offsets(counts)
+    cuts = bounds.searchsorted(np.arange(_DETOURS_AT_ONCE, total, _DETOURS_AT_ONCE))
+    for group in np.split(np.arange(entering.nnz), cuts):
+        entry = group.repeat(counts[group])
+        pivot = entering.row[entry]
+        at = (
+            starts[pivot]
+            + np.arange(len(entry))
+            - offsets(counts[group])[:-1].repeat(counts[group])
+        )
+        target = find_slots(factor, index, entering.col[entry], targets[at], np)
+        part = 2 * factor.level[pivot] + 1, target, target_slots[at], entering_slots[entry]
+        parts.append(np.array([*part, slots.escape + pivot], np.int32)[:, target != slots.nowhere])
+    return _in_chunks(np.concatenate(parts, axis=1), index, slots, width, chunks)
+
+
+def _make_index(factor: Factor, keys: np.ndarray, key_slots: np.ndarray) -> Index:
+    order, slots = np.argsort(keys), Slots.of(factor)
+    padding = (0, slots.escape - len(keys))
+    member = np.full(len(factor.step), -1)
+    if factor.dense is not None:
+        member[factor.dense.members] = np.arange(len(factor.dense.members))
+    keys = np.pad(keys[order], padding, constant_values=np.iinfo(np.int64).max)
+    return Index(keys, np.pad(key_slots[order], padding), member)
+
+
+def _in_chunks(
+    operations: np.ndarray, index: Index, slots: Slots, width: int, chunks: int | None
+) -> Plan:
+    operations = operations[:, np.argsort(operations[0], kind="stable")]
+    places, used = chunk_places(operations[0], np.ones(operations.shape[1], np.int64), width)
+    chunks = chunks or power_of_two(used, 64)
+    target = np.full(chunks * width, slots.nowhere, np.int32)
+    source = np.full((chunks * width, 3), slots.one, np.int32)
+    target[places], source[places] = operations[1], operations[2:].T
+    return Plan(index, target.reshape(-1, width), source.reshape(-1, width, 3), np.int32(used))

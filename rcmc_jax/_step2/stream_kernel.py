@@ -1,0 +1,82 @@
+"""One block of rows of a trajectory, continued from the block before it. Traced code."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._step1.elimination import PANEL
+from .factor import DenseBlock, Schedule
+from .formula import on_members
+from .sweeps import add_rows, chunk_of, dense_backward_panel, rows_of, run_chunks
+
+
+class Gains(NamedTuple):
+    """What the sparse pivots add to y and to mass, sorted by step, in chunks.
+
+    Row 2v is y[v], and row 2v + 1 is mass[v].
+    """
+
+    row: Array
+    step: Array
+    amount: Array
+
+
+class Stream(NamedTuple):
+    """All that stays the same from block to block."""
+
+    gains: Gains
+    step: Array
+    dense: DenseBlock | None
+    # (members, 2): the final y and mass of the dense block's members.
+    dense_totals: Array | None
+
+
+@jax.jit
+def next_rows(
+    stream: Stream, backward: Schedule, totals: Array, steps: Array, bounds: Array
+) -> tuple[Array, Array]:
+    """Return q at ascending `steps`, as rows, and the (states, 2) totals at the last of them.
+
+    `bounds` holds the step of the incoming totals, and the range of chunks of gains to apply.
+    """
+    size, since = len(stream.step), bounds[0]
+
+    def gate(step: Array) -> Array:
+        return (since <= step)[:, None] & (step[:, None] < steps[None, :])
+
+    def gain(index: Array, table: Array) -> Array:
+        row, step, amount = (chunk_of(array, index) for array in stream.gains)
+        return add_rows(table, row, jnp.where(gate(step), amount[:, None], 0.0))
+
+    table = jnp.broadcast_to(totals.reshape(-1, 1), (2 * size, len(steps)))
+    table = lax.fori_loop(bounds[1], bounds[2], gain, table).reshape(size, 2, -1)
+    steady = stream.step[:, None] < steps[None, :]
+
+    if (dense := stream.dense) is not None:
+        pivot_steps = stream.step[dense.members].reshape(-1, PANEL)
+        first, stop = jnp.sum(pivot_steps[:, -1] < since), jnp.sum(pivot_steps[:, 0] < steps[-1])
+
+        def gain_panel(index: Array, gained: Array) -> Array:
+            assert stream.dense_totals is not None
+            held = lax.dynamic_slice_in_dim(stream.dense_totals, index * PANEL, PANEL)
+            opened = gate(pivot_steps[index])
+            parts = [
+                triangle.panels[index].T @ jnp.where(opened, held[:, i, None], 0.0)
+                for i, triangle in enumerate((dense.outflow, dense.inflow))
+            ]
+            return gained + jnp.stack(parts, axis=1)
+
+        table = on_members(dense, table, lambda rows: lax.fori_loop(first, stop, gain_panel, rows))
+
+    q = jnp.where(steady, 0.0, table[:, 0] / table[:, 1])
+    if dense is not None:
+
+        def take_back(index: Array, q: Array) -> Array:
+            index = stop - 1 - index
+            panel = (array[index] for array in dense.inflow)
+            return dense_backward_panel(index * PANEL, *panel, q, rows_of(steady, dense.members))  # type: ignore[call-arg]
+
+        q = on_members(dense, q, lambda rows: lax.fori_loop(0, stop, take_back, rows))
+    return run_chunks(backward, q, steady, transpose=False).T, table[:, :, -1]
