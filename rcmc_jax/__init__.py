@@ -18,10 +18,41 @@ from ._errors import (
     TracedError,
 )
 from ._exact.propagate import propagate
+from ._load import load
 from ._network import Network
+from ._plot import plot_yields
 from ._precision import enable_x64 as _enable_x64
 from ._solve import Solution, solve
 from ._stats import Stats
 from ._step2.superstates import Superstates
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "METHODS",
+    "AccuracyError",
+    "Contraction",
+    "Energies",
+    "FormatError",
+    "InputError",
+    "Network",
+    "PivotedCholesky",
+    "PrecisionError",
+    "RCMCError",
+    "RCMCWarning",
+    "Solution",
+    "Staleness",
+    "Stats",
+    "Superstates",
+    "TooLargeError",
+    "TracedError",
+    "contract",
+    "greedy_map",
+    "load",
+    "pivoted_cholesky",
+    "plot_yields",
+    "propagate",
+    "solve",
+]
 
 _enable_x64()

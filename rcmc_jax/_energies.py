@@ -28,6 +28,8 @@ class Energies:
     thermal_energy: Array
     prefactor: Array
     unit: str = field(metadata={"static": True})
+    # Which energies a file gave: "electronic", "zero-point" or "free". Otherwise "given".
+    kind: str = field(default="given", metadata={"static": True})
 
 
 def checked_edges(edges: Any, num_states: int) -> Array:

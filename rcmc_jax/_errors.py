@@ -19,6 +19,7 @@ class FormatError(InputError):
     """A file that cannot be read without guessing."""
 
     def __init__(self, message: str, path: object = None, line: int | None = None) -> None:
+        self.line = line
         place = f"{path}" if line is None else f"{path}, line {line}"
         super().__init__(message if path is None else f"{place}: {message}")
 

@@ -70,7 +70,9 @@ class Network:
             if not is_traced(pi):
                 require(pi > 0, pi, "stationary", "it must be positive, or be left out")
             log_stationary = jnp.log(pi) if is_traced(pi) else np.log(pi)
-        network = cls(sources, targets, rates, log_stationary, None, size, _labels(labels, size))
+        network = cls(
+            sources, targets, rates, log_stationary, None, size, checked_labels(labels, size)
+        )
         return finish(network, device_of(K))
 
     @classmethod
@@ -125,8 +127,8 @@ class Network:
         prefactor = positive_scalar(prefactor, "prefactor")
         energies = Energies(states, edges, peaks, thermal_energy, prefactor, unit)
         network = from_landscape(energies, labels, device)
-        if not is_traced(energies):
-            warn_of_submerged(states, edges, peaks)
+        if not is_traced(energies) and (remark := submerged_remark(states, edges, peaks)):
+            warn(remark)
         return network
 
     @cached_property
@@ -190,7 +192,7 @@ def from_landscape(energies: Energies, labels: Iterable[object] | None, device: 
     sources, targets, rates = eyring_rates(energies)
     if not is_traced(rates) and np.isinf(rates).any():
         at = int(np.isinf(rates).argmax())
-        edge, names = at % len(energies.edges), _labels(labels, size)
+        edge, names = at % len(energies.edges), checked_labels(labels, size)
         depth = energies.states[sources[at]] - energies.transition_states[edge]
         raise InputError(
             f"The rate from state {names[sources[at]]} to {names[targets[at]]} overflows: "
@@ -199,7 +201,7 @@ def from_landscape(energies: Energies, labels: Iterable[object] | None, device: 
         )
     log_stationary = (energies.states.min() - energies.states) / energies.thermal_energy
     network = Network(
-        sources, targets, rates, log_stationary, energies, size, _labels(labels, size)
+        sources, targets, rates, log_stationary, energies, size, checked_labels(labels, size)
     )
     return finish(network, device)
 
@@ -227,16 +229,17 @@ def finish(network: Network, device: Any = None) -> Network:
     )
 
 
-def warn_of_submerged(states: np.ndarray, edges: np.ndarray, peaks: np.ndarray) -> None:
+def submerged_remark(states: np.ndarray, edges: np.ndarray, peaks: np.ndarray) -> str | None:
     depth = np.where(edges[:, 0] == edges[:, 1], 0.0, highest_ends(states, edges) - peaks)
-    if count := np.count_nonzero(depth > 0):
-        warn(
-            f"Transition states below an end state: {count}, by up to {depth.max():.4g}. They are "
-            "kept; clamp_barriers raises each to its higher end."
-        )
+    if not (depth > 0).any():
+        return None
+    return (
+        f"Transition states below an end state: {(depth > 0).sum():,}, by up to {depth.max():.4g}. "
+        "They are kept; clamp_barriers (--clamp-barriers) raises each to its higher end."
+    )
 
 
-def _labels(labels: Iterable[object] | None, size: int) -> range | tuple[str, ...]:
+def checked_labels(labels: Iterable[object] | None, size: int) -> range | tuple[str, ...]:
     if labels is None:
         return range(size)
     if isinstance(labels, np.ndarray | jax.Array):

@@ -77,8 +77,8 @@ def worst_error(resolvent: Resolvent, signs: Array, weights: Array) -> Array:
         return (current, following, jnp.full((), 2.0)), jnp.abs(current).max()
 
     _, norms = lax.scan(step, (jnp.zeros_like(signs), signs, jnp.ones(())), length=TERMS)
-    # A sample sees a column's 2-norm, and its 1-norm may be several times that.
-    return _error(weights, 10 * norms)
+    # A sample sees a column's 2-norm, and its 1-norm is larger.
+    return _error(weights, 2 * norms)
 
 
 def _error(weights: Array, norms: Array) -> Array:
@@ -89,5 +89,5 @@ def _error(weights: Array, norms: Array) -> Array:
     """
     order = jnp.arange(TERMS, dtype=float)[:, None]
     truncation = jnp.where(order >= TERMS - _TAIL, 4 * jnp.abs(weights), 0.0)
-    rounding = EPSILON * (0.25 + 2 * (order + 1) ** 2 * jnp.abs(weights))
+    rounding = EPSILON * (0.1 + 0.5 * (order + 1) ** 2 * jnp.abs(weights))
     return jnp.tensordot(truncation + rounding, lax.cummax(norms, axis=0), (0, 0))

@@ -27,7 +27,7 @@ _TIMES_AT_ONCE = 8
 # Beyond this many lifetimes of the fastest state, the sink's share of its outflow underflows.
 _LONGEST = 1e270
 # No substep's estimate is below this, so more substeps than tolerance / _FLOOR cannot help.
-_FLOOR = 100 * EPSILON
+_FLOOR = 25 * EPSILON
 _PROBES = 4
 
 

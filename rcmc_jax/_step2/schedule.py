@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from .._arrays import Array, power_of_two
+from .._arrays import Array
 
 # (rows, terms) of a chunk. Wide chunks spread XLA's cost per operation, but a level of a few
 # entries still takes a whole one, so deep and thin schedules get small chunks.

@@ -1,0 +1,44 @@
+"""The `rcmc-jax` command."""
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+
+from .._errors import RCMCError, RCMCWarning
+from .arguments import make_parser
+from .terminal import tell
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status. An error is one message, with no traceback."""
+    arguments = make_parser().parse_args(argv)
+    if threading.current_thread() is threading.main_thread():
+        # Leave through `finally` blocks, which remove unfinished output.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", RCMCWarning)
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            arguments.command(arguments)
+            sys.stdout.flush()
+        return 0
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (RCMCError, OSError) as error:
+        tell(f"error: {error}")
+    except MemoryError:
+        tell("error: Memory ran out. Use --last, or an earlier --time.")
+    except Exception as error:
+        if os.environ.get("RCMC_TRACEBACK"):
+            raise
+        tell(f"internal error: {error!r}. Set RCMC_TRACEBACK=1 to see where, and please report it.")
+    return 1

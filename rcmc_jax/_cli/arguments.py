@@ -1,0 +1,109 @@
+"""The commands and their options."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import NoReturn
+
+from .._contract import METHODS
+from .._contraction import NEGLIGIBLE
+from .._formats.contents import ENERGY_KINDS, ORIENTATIONS
+from .._units import UNITS
+from .info import info
+from .run import run
+from .sensitivity import sensitivity
+from .superstates import superstates
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"rcmc-jax: error: {message} (see {self.prog} --help)\n")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive integer")
+    return int(text)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    from .. import __version__
+
+    parser = _Parser(prog="rcmc-jax", description="Yields of a stiff reaction network, by RCMC.")
+    parser.add_argument("--version", action="version", version=f"rcmc-jax {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(function: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
+        summary = function.__doc__
+        sub = commands.add_parser(
+            function.__name__, help=summary, description=summary, allow_abbrev=False
+        )
+        sub.set_defaults(command=function)
+        _add_file_options(sub)
+        return sub
+
+    _add_run_options(_with_contraction(command(run)))
+    command(info)
+    _with_contraction(command(superstates))
+    add = _with_contraction(command(sensitivity)).add_argument
+    add("--product", required=True, metavar="LABEL", help="the state whose yield is explained")
+    return parser
+
+
+def _add_file_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a network file, or its folder")
+    add = parser.add_argument_group("reading the file").add_argument
+    add(
+        "--temperature",
+        type=float,
+        default=300.0,
+        metavar="T",
+        help="kelvin, or kT if reduced (default 300)",
+    )
+    add("--unit", help=f"of the energies: {', '.join(UNITS)}")
+    add("--energy", choices=ENERGY_KINDS, help="for GRRM lists and PATHSAMPLE")
+    add("--orientation", choices=ORIENTATIONS, help="what holds the rates out of a state")
+    add("--clamp-barriers", action="store_true", help="raise a TS below an end to that end")
+    add("--state-table", type=Path, metavar="FILE", help="the table state,energy")
+    add("--encoding", help="of names in a code page, such as cp1252")
+
+
+def _with_contraction(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    add = parser.add_argument
+    add(
+        "--initial",
+        metavar="START",
+        help="a label, A=0.7,B=0.3 or uniform (default: the first state)",
+    )
+    add("--time", help="the end time: 86400, 1d, 30min, 5ns or inf (default 1d)")
+    add("--output", "-o", type=Path, metavar="FILE", help="write the full result as .csv or .npz")
+    add("--top", type=_count, default=10, metavar="N", help="rows to print (default 10)")
+    add = parser.add_argument_group("Step 1").add_argument
+    add("--method", choices=METHODS, default="sparse", metavar="NAME", help=", ".join(METHODS))
+    add(
+        "--negligible",
+        type=float,
+        default=NEGLIGIBLE,
+        metavar="X",
+        help="drop rates below X / time (default 1e-20)",
+    )
+    add(
+        "--epsilon",
+        type=float,
+        default=1e-16,
+        metavar="X",
+        help="of the relaxed method (default 1e-16)",
+    )
+    return parser
+
+
+def _add_run_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--last", action="store_true", help="write only the last yields")
+    add("--threshold", type=float, metavar="X", help="write only states whose yield ever reaches X")
+    add("--plot", type=Path, metavar="FILE", help="draw the leading yields as .png, .svg or .pdf")
+    add = parser.add_argument_group("the exact solution").add_argument
+    add("--exact", action="store_true", help="write exp(tK) p, and report RCMC's error")
+    add("--times", metavar="LIST", help="such as 1ms,1s,1h (default: a log grid)")
+    add("--grid", type=_count, metavar="N", help="points of the log grid (default 100)")
+    add("--tolerance", type=float, metavar="X", help="on the 1-norm error (default 1e-10)")

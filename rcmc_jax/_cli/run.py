@@ -1,0 +1,165 @@
+"""`rcmc-jax run`."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from .._contraction import Contraction
+from .._errors import InputError
+from .._exact.propagate import propagate
+from .._plot import leading_states, plot_yields, require_matplotlib
+from .inputs import Job, open_job, parse_times
+from .output import is_npz, replacing, write_yields
+from .terminal import print_table, printable, progress
+
+_GRID, _TOLERANCE, _CURVES = 100, 1e-10, 8
+
+
+class _Exact(NamedTuple):
+    # What is written, what is drawn, and x(t_max).
+    written: tuple[np.ndarray, np.ndarray]
+    drawn: tuple[np.ndarray, np.ndarray]
+    last: np.ndarray
+
+
+def run(arguments: Namespace) -> None:
+    """Print the leading yields, and write or plot the trajectory."""
+    npz = is_npz(arguments.output)
+    _check_options(arguments)
+    job = open_job(arguments)
+    with replacing([arguments.output, arguments.plot], job.source.files) as (output, picture):
+        contraction = job.contract(arguments)
+        last = np.asarray(contraction.yields(job.p))
+        exact = _solve_exactly(job, contraction, arguments) if arguments.exact else None
+        trajectory = _Trajectory(job, contraction)
+        if output is not None:
+            single = np.asarray(contraction.times)[-1:], last[None]
+            known = exact.written if exact else single if arguments.last else None
+            _write(output, npz, trajectory, known, arguments.threshold)
+        if picture is not None:
+            _draw(picture, arguments.plot, trajectory, last, exact)
+
+    job.print_summary(contraction, arguments)
+    _print_yields(job, last, exact, arguments.top)
+    if exact and arguments.times:
+        _print_times(job, *exact.written, arguments.top)
+    for path in filter(None, (arguments.output, arguments.plot)):
+        print(f"Wrote {printable(str(path))}")
+
+
+def _check_options(arguments: Namespace) -> None:
+    for name in ("times", "grid", "tolerance"):
+        if getattr(arguments, name) is not None and not arguments.exact:
+            raise InputError(f"--{name} belongs to the exact solution; add --exact.")
+    if arguments.times and (arguments.last or arguments.grid):
+        raise InputError("--times lists the times itself; leave out --last and --grid.")
+    if arguments.threshold is not None and not (arguments.threshold >= 0 and arguments.output):
+        raise InputError("--threshold must be >= 0, and selects the columns of an --output.")
+    if arguments.plot is not None:
+        require_matplotlib()
+        if arguments.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise InputError(f"--plot writes .png, .svg or .pdf, not {arguments.plot.name}.")
+
+
+class _Trajectory:
+    """Passes over RCMC's trajectory, none of which holds all of it."""
+
+    def __init__(self, job: Job, contraction: Contraction) -> None:
+        self.job, self.contraction, self.times = job, contraction, np.asarray(contraction.times)
+        self._peak: np.ndarray | None = None
+
+    def blocks(self, activity: str, states: np.ndarray | None = None) -> Iterator[np.ndarray]:
+        with progress(activity, len(self.times)) as count:
+            for block in self.contraction.trajectory_blocks(self.job.p, states):
+                yield block
+                count.done += len(block)
+
+    def peak(self) -> np.ndarray:
+        if self._peak is None:
+            self._peak = self.job.p.copy()
+            for block in self.blocks("finding the leading states"):
+                np.maximum(self._peak, block.max(axis=0), out=self._peak)
+        return self._peak
+
+
+def _solve_exactly(job: Job, contraction: Contraction, arguments: Namespace) -> _Exact:
+    steps, end = np.asarray(contraction.times)[1:], job.t_max
+    if end == np.inf:
+        end = 100 * float(steps.max()) if len(steps) else 1.0
+    points = arguments.grid or _GRID
+    grid = np.geomspace(end, steps.min(initial=end / 100) / 10, points)[::-1]
+    if arguments.times:
+        written = parse_times(arguments.times, job.time_unit)
+    else:
+        written = np.array([job.t_max]) if arguments.last else np.append(0.0, grid)
+    if not (arguments.output or arguments.times):
+        written = written[:0]
+    drawn = grid if arguments.plot else grid[:0]
+    tolerance = _TOLERANCE if arguments.tolerance is None else arguments.tolerance
+    with progress("solving exactly"):
+        times = np.concatenate([written, drawn, [job.t_max]])
+        x = np.asarray(propagate(job.network, job.p, times, tolerance))
+    return _Exact((written, x[: len(written)]), (drawn, x[len(written) : -1]), x[-1])
+
+
+def _write(
+    file: BinaryIO,
+    npz: bool,
+    trajectory: _Trajectory,
+    known: tuple[np.ndarray, np.ndarray] | None,
+    threshold: float | None,
+) -> None:
+    labels, kept = trajectory.job.network.labels, None
+    if threshold is not None:
+        peak = known[1].max(axis=0) if known else trajectory.peak()
+        kept = (peak >= threshold).nonzero()[0]
+        if len(kept) == 0:
+            raise InputError(
+                f"No yield reaches --threshold {threshold:g}; the highest is {peak.max():g}."
+            )
+        labels = tuple(labels[state] for state in kept)
+    if known:
+        write_yields(file, npz, known[0], labels, [known[1] if kept is None else known[1][:, kept]])
+    else:
+        write_yields(file, npz, trajectory.times, labels, trajectory.blocks("writing", kept))
+
+
+def _draw(
+    file: BinaryIO, path: Path, trajectory: _Trajectory, last: np.ndarray, exact: _Exact | None
+) -> None:
+    job = trajectory.job
+    states = leading_states(trajectory.peak(), last, _CURVES)
+    figure = plot_yields(
+        trajectory.times,
+        np.concatenate(list(trajectory.blocks("drawing", states))),
+        [job.network.labels[state] for state in states],
+        t_max=job.t_max,
+        exact=(exact.drawn[0], exact.drawn[1][:, states]) if exact else None,
+        time_unit=job.time_unit,
+    )
+    figure.savefig(file, format=path.suffix[1:].lower())
+
+
+def _print_yields(job: Job, last: np.ndarray, exact: _Exact | None, top: int) -> None:
+    columns = np.array([last, exact.last] if exact else [last])
+    order = np.argsort(-columns.max(axis=0), kind="stable")
+    shown = order[:top][columns.max(axis=0)[order[:top]] > 0]
+    rows = [[job.network.labels[state], *columns[:, state]] for state in shown]
+    if len(shown) < len(order):
+        rows.append(
+            [f"({len(order) - len(shown):,} more)", *columns[:, order[len(shown) :]].sum(axis=1)]
+        )
+    print_table(["state", "RCMC", "exact"] if exact else ["state", "yield"], rows)
+    if exact:
+        error = np.abs(last - exact.last).sum()
+        print(f"\nRCMC's 1-norm error at {job.t_max:g} {job.time_unit}: {error:.3g}")
+
+
+def _print_times(job: Job, times: np.ndarray, x: np.ndarray, top: int) -> None:
+    states = np.argsort(-x.max(axis=0), kind="stable")[:top]
+    print("\nExact yields:")
+    header = ["state", *(f"{time:g} {job.time_unit}" for time in times)]
+    print_table(header, [[job.network.labels[state], *x[:, state]] for state in states])

@@ -1,0 +1,75 @@
+"""What the readers are told, and what they return. Nothing here knows of JAX."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import FormatError
+from .._memory import require_memory
+
+MOST_STATES = 100_000_000
+ENERGY_KINDS = ("electronic", "zero-point", "free")
+ORIENTATIONS = ("column", "row")
+_BYTES_PER_STATE = 400
+
+
+@dataclass(frozen=True)
+class Options:
+    temperature: float
+    unit: str | None
+    energy: str | None
+    orientation: str | None
+    state_table: Path | None
+    encoding: str | None
+
+    def fixed_unit(self, unit: str, path: Path) -> str:
+        """Return the unit that the file itself fixes, unless the caller contradicts it."""
+        if self.unit not in (None, unit):
+            raise FormatError(
+                f"its energies are in {unit}, not {self.unit}; leave the unit out.", path
+            )
+        return unit
+
+
+@dataclass(kw_only=True)
+class Contents:
+    format: str
+    files: list[Path]
+    labels: range | list[str]
+    # (m, 2) positions of states. Self loops are still among them.
+    edges: np.ndarray
+    # What was left out, by description.
+    skipped: Counter[str] = field(default_factory=Counter)
+    remarks: list[str] = field(default_factory=list)
+
+
+@dataclass(kw_only=True)
+class Rates(Contents):
+    """`rates[i]` leads from `edges[i, 0]` to `edges[i, 1]`."""
+
+    rates: np.ndarray
+    log_stationary: np.ndarray | None = None
+
+
+@dataclass(kw_only=True)
+class Landscape(Contents):
+    states: np.ndarray
+    transition_states: np.ndarray
+    edge_labels: list[str]
+    unit: str
+    kind: str = "given"
+    # The default is Eyring's. The entropic terms are added after barriers are checked or clamped.
+    prefactor: float | None = None
+    entropic_terms: tuple[np.ndarray, np.ndarray] | None = None
+
+
+def require_plausible(states: int, path: Path, line: int | None = None) -> None:
+    """Refuse a claimed number of states before anything is allocated for it."""
+    if not 0 < states <= MOST_STATES:
+        raise FormatError(
+            f"it claims {states:,} states, and a network has from 1 to {MOST_STATES:,}.", path, line
+        )
+    what = f"The network of {states:,} states in {path}"
+    require_memory(_BYTES_PER_STATE * states, what, "Check the file's header.")

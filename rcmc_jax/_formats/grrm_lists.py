@@ -1,0 +1,193 @@
+"""GRRM's `*_EQ_list.log`, `*_TS_list.log` and `*_PT_list.log`, in hartree."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import FormatError, MissingFileError
+from .._units import thermal_energy
+from .contents import Landscape, Options
+from .minpath import connection, state_ids
+from .numbers import is_number, parse_numbers
+from .text import companion, files_in, quoted, read_text
+
+_FLAGS = re.IGNORECASE | re.ASCII
+_TITLES = {
+    "EQ": r"Equilibrium\s++Structures",
+    "TS": r"Transition\s++Structures",
+    "PT": r"Path\s++Top",
+}
+_BLOCK = re.compile(r"#\s*+Geometry\s++of\s++(EQ|TS|PT)\s++(\d{1,18})\b", _FLAGS)
+_VALUE = re.compile(r"(Energy|ZPVE)\s*+=\s*+([^\s(]*+)", _FLAGS)
+_MODES = re.compile(r"Normal\s++mode\s++eigenvalues.*?=\s*+(\d{1,9})", _FLAGS)
+_END = r"(-?\d{1,18}+|DC\d*+|\?++)"
+_CONNECTION = re.compile(rf"CONNECTION\s*+:\s*+{_END}\s*+-\s*+{_END}(?!\S)", _FLAGS)
+_NAME = r"(?:EQ|TS|PT)_list"
+_ELECTRON_MASSES_PER_AMU = 1822.888
+
+
+@dataclass
+class _Block:
+    name: str
+    path: Path
+    line: int
+    values: dict[str, float] = field(default_factory=dict)
+    modes: int | None = None
+    eigenvalues: list[float] = field(default_factory=list)
+    ends: tuple[int, str, str] | None = None
+
+    def lacks(
+        self, what: str, remedy: str = "The file may be cut short or damaged."
+    ) -> FormatError:
+        return FormatError(f"{self.name} has no {what}. {remedy}", self.path, self.line)
+
+
+def list_kind(head: str) -> str | None:
+    """Tell whether a text is a list of "EQ"s, "TS"s or "PT"s."""
+    for kind, title in _TITLES.items():
+        if re.search(rf"List\s++of\s++{title}", head, _FLAGS):
+            return kind
+    block = _BLOCK.search(head)
+    return block[1].upper() if block else None
+
+
+def recognises(head: str) -> bool:
+    return list_kind(head) is not None
+
+
+def read(path: Path, options: Options) -> Landscape:
+    files, kind = _find_lists(path, options), options.energy or "electronic"
+    states = _blocks(files["EQ"], "EQ", options)
+    if not states:
+        raise FormatError("it lists no EQ, so there is no network.", files["EQ"])
+    position, labels = state_ids([(x.line, x.name[2:]) for x in states], files["EQ"])
+
+    skipped: Counter[str] = Counter()
+    edges, peaks = [], []
+    for block in (
+        x for name in ("TS", "PT") if name in files for x in _blocks(files[name], name, options)
+    ):
+        if block.ends is None:
+            raise block.lacks("line like 'CONNECTION : 1 - 2'")
+        if ends := connection(*block.ends[1:], position, block.path, block.ends[0]):
+            edges.append(ends)
+            peaks.append(block)
+        else:
+            skipped["transition states with an unknown end"] += 1
+
+    thermal = thermal_energy(options.temperature, "hartree")
+    energies = np.array([_energy(block, kind, thermal) for block in states + peaks])
+    remarks = []
+    odd = sum(
+        sum(x < 0 for x in block.eigenvalues) != (block.ends is not None)
+        for block in states + peaks
+    )
+    if odd and kind != "electronic":
+        remarks.append(
+            f"Structures with an unusual number of imaginary modes: {odd}. Only real modes count."
+        )
+    return Landscape(
+        format="GRRM lists",
+        files=list(files.values()),
+        labels=labels,
+        edges=np.array(edges, np.int64).reshape(-1, 2),
+        skipped=skipped,
+        remarks=remarks,
+        states=energies[: len(states)],
+        transition_states=energies[len(states) :],
+        edge_labels=[block.name for block in peaks],
+        unit=options.fixed_unit("hartree", path),
+        kind=kind,
+    )
+
+
+def _find_lists(path: Path, options: Options) -> dict[str, Path]:
+    """Find the siblings by name, or by content if the files have been renamed."""
+    if re.search(_NAME, path.name, _FLAGS):
+        found = {kind: companion(path, _NAME, [f"{kind}_list"]) for kind in _TITLES}
+        files = {kind: file for kind, file in found.items() if file}
+    else:
+        files = {}
+        for file in files_in(path.parent):
+            try:
+                kind = list_kind(read_text(file, options.encoding, 4096))
+            except FormatError:
+                continue
+            if kind and files.setdefault(kind, file) != file:
+                raise FormatError(
+                    f"several {kind} lists lie beside it; name each set NAME_EQ_list.log, "
+                    "NAME_TS_list.log and NAME_PT_list.log.",
+                    path,
+                )
+    if "EQ" not in files or len(files) == 1:
+        missing = "TS" if "EQ" in files else "EQ"
+        raise MissingFileError(
+            f"its companion {missing}_list.log is missing; put it beside it.", path
+        )
+    return files
+
+
+def _blocks(path: Path, kind: str, options: Options) -> list[_Block]:
+    text = read_text(path, options.encoding)
+    if list_kind(text) is None:
+        raise FormatError(
+            f"it is not a GRRM list of {kind}s: it has no title and no geometry.", path
+        )
+    blocks: list[_Block] = []
+
+    def numbers(cells: list[str], line: int) -> list[float]:
+        return parse_numbers(cells, path, lambda _: line, ",").tolist()
+
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if opening := _BLOCK.match(line):
+            if (opening[1].upper() == "EQ") != (kind == "EQ"):
+                raise FormatError(
+                    f"{quoted(line)} does not belong in a list of {kind}s.", path, number
+                )
+            blocks.append(_Block(kind + opening[2], path, number))
+        elif value := _VALUE.match(line):
+            if not blocks or value[1].lower() in blocks[-1].values:
+                raise FormatError(
+                    "a line '# Geometry of ...' is missing above this one.", path, number
+                )
+            blocks[-1].values[value[1].lower()] = numbers([value[2]], number)[0]
+        elif not blocks or not line:
+            continue
+        elif modes := _MODES.match(line):
+            blocks[-1].modes = int(modes[1])
+        elif ends := _CONNECTION.match(line):
+            blocks[-1].ends = number, ends[1], ends[2]
+        elif len(blocks[-1].eigenvalues) < (blocks[-1].modes or 0) and is_number(line.split()[0]):
+            blocks[-1].eigenvalues += numbers(line.split(), number)
+
+    for block in blocks:
+        if "energy" not in block.values:
+            raise block.lacks("energy")
+        if len(block.eigenvalues) != (block.modes or 0):
+            raise block.lacks(f"full list of its {block.modes} eigenvalues")
+        if (
+            block.modes is None
+            and blocks[0].modes is not None
+            and block is blocks[-1]
+            and not block.ends
+        ):
+            raise block.lacks("eigenvalues")
+    return blocks
+
+
+def _energy(block: _Block, kind: str, thermal: float) -> float:
+    energy = block.values["energy"]
+    if kind == "electronic":
+        return energy
+    if kind == "zero-point" and "zpve" in block.values:
+        return energy + block.values["zpve"]
+    if block.modes is None:
+        raise block.lacks("normal modes", 'Use energy="electronic".')
+    quanta = np.sqrt([x / _ELECTRON_MASSES_PER_AMU for x in block.eigenvalues if x > 0])
+    energy += quanta.sum() / 2
+    if kind == "free":
+        energy += thermal * np.log(-np.expm1(-quanta / thermal)).sum()
+    return energy

@@ -1,0 +1,110 @@
+"""Rate matrices in `.npy` and `.npz` files, dense or as `scipy.sparse.save_npz` writes them."""
+
+import math
+import warnings
+import zipfile
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._errors import FormatError, InputError, RCMCError
+from .._memory import require_memory
+from .._rate_matrix import check_values, matrix_entries
+from .contents import Options, Rates, require_plausible
+from .matrix import oriented
+
+_NPY = b"\x93NUMPY"
+
+
+def recognises_file(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            start = file.read(200)
+    except OSError:
+        return False
+    return start.startswith(_NPY) or (start.startswith(b"PK\x03\x04") and b".npy" in start)
+
+
+def read(path: Path, options: Options) -> Rates:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            arrays = _read_arrays(path)
+            entries = matrix_entries(_matrix(arrays, path))
+        check_values(entries)
+        labels = arrays["labels"].ravel().astype(str).tolist() if "labels" in arrays else None
+    except InputError as error:
+        raise error if isinstance(error, FormatError) else FormatError(str(error), path) from None
+    except RCMCError:
+        raise
+    except Exception as error:
+        # zipfile, zlib, NumPy's header parser and SciPy each have errors of their own.
+        raise FormatError(f"it is cut short or damaged ({error}); save it again.", path) from None
+    if labels is not None and len(labels) != entries.size:
+        raise FormatError(f"it has {len(labels)} labels for {entries.size} states.", path)
+    return oriented(entries, path, options, "NumPy matrix", labels)
+
+
+def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    with path.open("rb") as file:
+        if file.read(len(_NPY)) == _NPY:
+            return {"K": _read_array(file, path.stat().st_size, path)}
+        arrays = {}
+        with zipfile.ZipFile(file) as archive:
+            for member in archive.infolist():
+                with archive.open(member) as stream:
+                    arrays[member.filename.removesuffix(".npy")] = _read_array(
+                        stream, member.file_size, path
+                    )
+        return arrays
+
+
+def _read_array(stream: IO[bytes], size: int, path: Path) -> np.ndarray:
+    """Read one array, after checking what its header claims."""
+    npy: Any = np.lib.format
+    stream.seek(0)
+    read_header = (
+        npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0
+    )
+    shape, _, dtype = read_header(stream)
+    if dtype.hasobject:
+        raise FormatError(
+            "it holds pickled objects, which are never loaded. Save a numeric array, or use "
+            "scipy.sparse.save_npz.",
+            path,
+        )
+    claimed = math.prod(shape) * max(dtype.itemsize, 1)
+    if claimed > size:
+        raise FormatError(f"it claims an array of shape {shape}, but is cut short.", path)
+    require_memory(4.0 * claimed, f"The array in {path}", "Save it with scipy.sparse.save_npz.")
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
+
+
+def _matrix(arrays: dict[str, np.ndarray], path: Path) -> Any:
+    if {"format", "shape", "data"} <= arrays.keys():
+        return _sparse_matrix(arrays, path)
+    square = [name for name, x in arrays.items() if x.ndim == 2 and x.shape[0] == x.shape[1]]
+    if "K" not in arrays and len(square) != 1:
+        raise FormatError(
+            f"it holds {len(square)} square arrays among {', '.join(arrays)}; name the rate matrix K.",
+            path,
+        )
+    return arrays["K" if "K" in arrays else square[0]]
+
+
+def _sparse_matrix(arrays: dict[str, np.ndarray], path: Path) -> Any:
+    layout, shape = arrays["format"].astype(str).item(), tuple(arrays["shape"].tolist())
+    require_plausible(max(shape), path)
+    if layout == "coo":
+        where = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])
+        return sp.coo_array((arrays["data"], tuple(where)), shape)
+    if layout == "dia":
+        return sp.dia_array((arrays["data"], arrays["offsets"]), shape)
+    build = {"csr": sp.csr_array, "csc": sp.csc_array, "bsr": sp.bsr_array}[layout]
+    matrix = build((arrays["data"], arrays["indices"], arrays["indptr"]), shape)
+    # SciPy trusts its indices, and would read out of bounds.
+    matrix.check_format(full_check=True)
+    return matrix
