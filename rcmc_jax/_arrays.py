@@ -84,3 +84,8 @@ def take(array: Array, index: Any) -> jax.Array:
     if on_host(array) and not is_traced(index):
         return to_device(np.asarray(array)[index], device_of(array))
     return array[index]
+
+
+# For kernels that loop over small operations. XLA would split each one over its threads, which
+# costs more than the operation. Only an outermost jit may set options.
+ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}

@@ -16,7 +16,6 @@ from ._arrays import (
     is_traced,
     on_host,
     pad_states,
-    shareable_zeros,
     take,
     to_device,
 )
@@ -33,7 +32,7 @@ from ._step2.factor import Factor
 from ._step2.layout import make_factor
 from ._step2.refactor import plan_by_callback, refactor
 from ._step2.refactor_plan import Plan, make_plan
-from ._step2.stream import stream_rows
+from ._step2.stream import TrajectoryStream
 from ._step2.superstates import Superstates, find_superstates
 
 NEGLIGIBLE = 1e-20
@@ -117,12 +116,8 @@ class Contraction:
             rows, columns = rows.astype(np.int32), columns.astype(np.int32)
             return formula.yields_at(self._factor, padded, rows, columns)
 
-        # NumPy asks for huge pages and XLA does not, which makes filling this four times as fast.
-        result, order, done = shareable_zeros(*shape), np.argsort(rows, kind="stable"), 0
-        for block in stream_rows(self._factor, np.asarray(padded), rows[order], columns):
-            result[order[done : done + len(block)]] = block[:, : shape[-1]]
-            done += len(block)
-        return to_device(result, device_of(padded, self._factor))
+        stream = TrajectoryStream(self._factor, np.asarray(padded), rows, columns, size)
+        return to_device(stream.collect(), device_of(padded, self._factor))
 
     def trajectory_blocks(self, p: Any, states: Any = None) -> Iterator[np.ndarray]:
         """Yield the trajectory of one concrete p as NumPy blocks of rows, in little memory."""
@@ -130,9 +125,8 @@ class Contraction:
         if padded.ndim != 1:
             raise InputError("trajectory_blocks takes one vector p; loop over a batch.")
         rows, columns = self._select(None, states)
-        width = self.network.num_states if columns is None else len(columns)
-        blocks = stream_rows(concrete(self._factor, "The contraction"), padded, rows, columns)
-        return (block[:, :width] for block in blocks)
+        factor = concrete(self._factor, "The contraction")
+        return iter(TrajectoryStream(factor, padded, rows, columns, self.network.num_states))
 
     def refactor(self, network: Network) -> "Contraction":
         """Redo the numbers for other rates, with the pivots and the dropped entries frozen.

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Okabe and Ito's palette, which stays distinct under colour blindness.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+# Mostly Okabe and Ito's palette for colour blindness. Grey is kept for the key to the line styles.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5D3A9B", "#8C5A2B")
 _DASHES = ("-", "--", ":", "-.")
 _LONGEST_LABEL = 40
 # A state that never holds this share of the largest yield would lie on the axis.

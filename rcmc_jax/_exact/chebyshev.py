@@ -9,23 +9,27 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
-from .._arrays import Array as AnyArray
+from .._arrays import Array
 from .._precision import EPSILON
 from .._step2.factor import Factor
 from .._step2.formula import hand_on, take_back
 from .._step2.sweeps import along_states
 
-# These terms reach rounding error for every tau within a factor sqrt(SPAN) of the best one.
-TERMS, BEST_TAU, SPAN = 56, 23.0, 20.0
-_NODES, _TAIL = 256, 4
+# The series converges fastest at BEST_TAU. With more terms it also reaches rounding error for
+# every tau within a factor sqrt(SPAN) of that.
+BEST_TAU, SPAN = 23.0, 20.0
+_TERMS_AT_BEST, _TERMS_OVER_SPAN = 40, 56
+_NODES, _TAIL = 256, 2
+# Several times are padded to a multiple of this, so that the series compiles for few shapes.
+_TIMES_AT_ONCE = 16
 
 
 class Resolvent(NamedTuple):
     factor: Factor
     # 1 / (g d_s) for each state s.
-    retention: AnyArray
+    retention: Array
 
     def apply(self, x: Array) -> Array:
         y = hand_on(self.factor, x)
@@ -33,52 +37,42 @@ class Resolvent(NamedTuple):
 
 
 def coefficients(taus: np.ndarray) -> np.ndarray:
-    """Return the (terms, taus) coefficients of f in the polynomials T_m(2r - 1)."""
+    """Return the (terms, padded taus) coefficients of f in the polynomials T_m(2r - 1)."""
+    terms = _TERMS_AT_BEST
+    if len(taus) > 1:
+        terms, taus = _TERMS_OVER_SPAN, np.pad(taus, (0, -len(taus) % _TIMES_AT_ONCE), "edge")
     odd = 2 * np.arange(_NODES) + 1
     # 1 / r - 1 = tan^2(angle / 2), which does not cancel near r = 1.
     values = np.exp(-np.outer(np.tan(odd * np.pi / (4 * _NODES)) ** 2, taus))
-    turns = np.outer(np.arange(TERMS), odd) % (4 * _NODES)
+    turns = np.outer(np.arange(terms), odd) % (4 * _NODES)
     result = np.cos(turns * np.pi / (2 * _NODES)) @ values * (2 / _NODES)
     result[0] /= 2
     return result
 
 
-@jax.jit
-def series(resolvent: Resolvent, p: Array, weights: Array) -> tuple[Array, Array]:
-    """Return the (taus, states, ...) sums for p, and an estimate of each 1-norm error."""
+@jax.jit(static_argnames="transpose")
+def series(
+    resolvent: Resolvent, p: Array, weights: Array, transpose: bool = False
+) -> tuple[Array, Array]:
+    """Return the (taus, states, ...) sums for p, and an estimate of each 1-norm error.
 
-    def step(carry: tuple[Array, ...], weight: Array) -> tuple[tuple[Array, ...], Array]:
+    With `transpose`, it is the series of K^T, and the error is in the maximum norm.
+    """
+
+    def step(carry: tuple, weight: Array) -> tuple[tuple, Array]:
         previous, current, total, doubling = carry
         total = total + along_states(weight, total) * current[None]
-        following = doubling * (2 * resolvent.apply(current) - current) - previous
-        return (current, following, total, jnp.full((), 2.0)), jnp.abs(current).sum(axis=0)
+        if transpose:
+            (image,) = jax.linear_transpose(resolvent.apply, current)(current)
+            norm = jnp.abs(current).max(axis=0)
+        else:
+            image, norm = resolvent.apply(current), jnp.abs(current).sum(axis=0)
+        following = doubling * (2 * image - current) - previous
+        return (current, following, total, jnp.full((), 2.0)), norm
 
-    start = (
-        jnp.zeros_like(p),
-        p,
-        jnp.broadcast_to(0 * p, (weights.shape[1], *p.shape)),
-        jnp.ones(()),
-    )
-    (_, _, total, _), norms = lax.scan(step, start, weights)
+    nothing = jnp.broadcast_to(0 * p, (weights.shape[1], *p.shape))
+    (_, _, total, _), norms = lax.scan(step, (0 * p, p, nothing, jnp.ones(())), weights)
     return total, lax.stop_gradient(_error(weights, norms))
-
-
-@jax.jit
-def worst_error(resolvent: Resolvent, signs: Array, weights: Array) -> Array:
-    """Estimate the largest error over all p of unit mass, for each tau.
-
-    With random signs s, entry v of T_m(2R - 1)^T s samples the norm of column v of T_m(2R - 1).
-    """
-    transposed = jax.linear_transpose(resolvent.apply, signs)
-
-    def step(carry: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], Array]:
-        previous, current, doubling = carry
-        following = doubling * (2 * transposed(current)[0] - current) - previous
-        return (current, following, jnp.full((), 2.0)), jnp.abs(current).max()
-
-    _, norms = lax.scan(step, (jnp.zeros_like(signs), signs, jnp.ones(())), length=TERMS)
-    # A sample sees a column's 2-norm, and its 1-norm is larger.
-    return _error(weights, 2 * norms)
 
 
 def _error(weights: Array, norms: Array) -> Array:
@@ -87,7 +81,8 @@ def _error(weights: Array, norms: Array) -> Array:
     The vectors stay small while K is near normal. Long downhill chains and one-way cycles make
     them grow by many decades, and the error with them.
     """
-    order = jnp.arange(TERMS, dtype=float)[:, None]
-    truncation = jnp.where(order >= TERMS - _TAIL, 4 * jnp.abs(weights), 0.0)
-    rounding = EPSILON * (0.1 + 0.5 * (order + 1) ** 2 * jnp.abs(weights))
-    return jnp.tensordot(truncation + rounding, lax.cummax(norms, axis=0), (0, 0))
+    order = jnp.arange(len(weights), dtype=float)[:, None]
+    truncation = jnp.where(order >= len(weights) - _TAIL, 2 * jnp.abs(weights), 0.0)
+    rounding = EPSILON * (0.1 + (order + 1) * jnp.abs(weights))
+    # Restoring signs and masses at the end can double the error.
+    return 2 * jnp.tensordot(truncation + rounding, lax.cummax(norms, axis=0), (0, 0))

@@ -10,7 +10,7 @@ from scipy.sparse._sparsetools import csr_matmat, csr_row_index
 # The start of a column that is gone: past every position in the pool.
 _RETIRED = 2**56
 # Compact when the pool holds this many times the entries in use.
-_SLACK = 2.5
+_SLACK = 2
 
 
 def offsets(lengths: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._arrays import round_up
+from .._arrays import ONE_THREAD, round_up
 
 # Entries whose inner products are computed together.
 GROUP = 32
@@ -29,7 +29,7 @@ def append_pivot(triangle: Array, row: Array, index: Array) -> Array:
     return lax.dynamic_update_slice(triangle, row.reshape(-1, 1, _TILE), (0, index, 0))
 
 
-@jax.jit
+@jax.jit(compiler_options=ONE_THREAD)
 def inner_products(triangle: Array, row: Array, right: Array, wanted: Array, count: Array) -> Array:
     """Set `row[l] = (right[l] - <row[:l], C[s^(l), :l]>) / C[s^(l), l]` for l in `wanted[:count]`.
 

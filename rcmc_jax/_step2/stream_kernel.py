@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .._arrays import ONE_THREAD
 from .._step1.elimination import PANEL
 from .factor import DenseBlock, Schedule
 from .formula import on_members
@@ -23,7 +24,7 @@ class Gains(NamedTuple):
     amount: Array
 
 
-class Stream(NamedTuple):
+class Invariants(NamedTuple):
     """All that stays the same from block to block."""
 
     gains: Gains
@@ -33,34 +34,34 @@ class Stream(NamedTuple):
     dense_totals: Array | None
 
 
-@jax.jit
+@jax.jit(compiler_options=ONE_THREAD)
 def next_rows(
-    stream: Stream, backward: Schedule, totals: Array, steps: Array, bounds: Array
+    fixed: Invariants, backward: Schedule, totals: Array, steps: Array, bounds: Array
 ) -> tuple[Array, Array]:
     """Return q at ascending `steps`, as rows, and the (states, 2) totals at the last of them.
 
     `bounds` holds the step of the incoming totals, and the range of chunks of gains to apply.
     """
-    size, since = len(stream.step), bounds[0]
+    size, since = len(fixed.step), bounds[0]
 
     def gate(step: Array) -> Array:
         return (since <= step)[:, None] & (step[:, None] < steps[None, :])
 
     def gain(index: Array, table: Array) -> Array:
-        row, step, amount = (chunk_of(array, index) for array in stream.gains)
+        row, step, amount = (chunk_of(array, index) for array in fixed.gains)
         return add_rows(table, row, jnp.where(gate(step), amount[:, None], 0.0))
 
     table = jnp.broadcast_to(totals.reshape(-1, 1), (2 * size, len(steps)))
     table = lax.fori_loop(bounds[1], bounds[2], gain, table).reshape(size, 2, -1)
-    steady = stream.step[:, None] < steps[None, :]
+    steady = fixed.step[:, None] < steps[None, :]
 
-    if (dense := stream.dense) is not None:
-        pivot_steps = stream.step[dense.members].reshape(-1, PANEL)
+    if (dense := fixed.dense) is not None:
+        pivot_steps = fixed.step[dense.members].reshape(-1, PANEL)
         first, stop = jnp.sum(pivot_steps[:, -1] < since), jnp.sum(pivot_steps[:, 0] < steps[-1])
 
         def gain_panel(index: Array, gained: Array) -> Array:
-            assert stream.dense_totals is not None
-            held = lax.dynamic_slice_in_dim(stream.dense_totals, index * PANEL, PANEL)
+            assert fixed.dense_totals is not None
+            held = lax.dynamic_slice_in_dim(fixed.dense_totals, index * PANEL, PANEL)
             opened = gate(pivot_steps[index])
             parts = [
                 triangle.panels[index].T @ jnp.where(opened, held[:, i, None], 0.0)
