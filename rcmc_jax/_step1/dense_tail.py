@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .blocked import blocked_greedy
+from .blocked import blocked_greedy, write_panels
 from .elimination import DenseFactor
 from .remainder import Remainder
 from .triangular import extend_factor
@@ -23,17 +23,15 @@ def finish_dense(rest: Remainder) -> DenseFactor:
     inside, leaving, entering = leaving[:, live], leaving[:, bystanders], entering[:, bystanders]
 
     rates = sp.hstack([inside, sp.csr_array(leaving.sum(axis=1)[:, None])]).toarray(order="C")
-    pivots = blocked_greedy(rates, rest.escape[live], np.full(len(live), rest.lowest_rank))
+    panels = blocked_greedy(rates, rest.escape[live], np.full(len(live), rest.lowest_rank))
     del rates
-    rest.escape[live[pivots.states]], rest.live[:] = pivots.escape, False
+    pivots = np.concatenate([panel.pivots for panel in panels])
+    escape = np.concatenate([panel.escape for panel in panels])
+    rest.escape[live[pivots]], rest.live[:] = escape, False
 
-    count = len(pivots.states)
-    order = np.append(pivots.states, np.setdiff1d(np.arange(len(live)), pivots.states))
-    factor = DenseFactor.zeros(np.append(live[order], bystanders), count)
-    for start in range(0, count, 64):
-        # Only the upper triangle is filled, in strips that stay in cache.
-        rows, columns = slice(start, min(start + 64, count)), slice(start, len(live))
-        factor.outflow[rows, columns] = pivots.outflow[rows].take(order[columns], 1)
-        factor.inflow[rows, columns] = pivots.inflow[rows].take(order[columns], 1)
-    extend_factor(factor, pivots.escape, leaving[pivots.states], entering[pivots.states])
+    order = np.append(pivots, np.setdiff1d(np.arange(len(live)), pivots))
+    factor = DenseFactor.zeros(np.append(live[order], bystanders), len(pivots))
+    write_panels(panels, order, factor.outflow, factor.inflow)
+    del panels
+    extend_factor(factor, escape, leaving[pivots], entering[pivots])
     return factor

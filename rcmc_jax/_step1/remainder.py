@@ -12,7 +12,7 @@ from .elimination import Entries
 # are reproducible; only their ratios matter, and only for speed.
 _ROUND, _ROUND_PER_STORED, _ROUND_PER_PRODUCT = 130.0, 0.002, 0.014
 _PIVOT, _PIVOT_PER_ENTRY, _PIVOT_PER_PRODUCT = 5.0, 0.6, 0.1
-_DENSE_PER_ENTRY, _DENSE_PER_FLOP = 0.08, 3e-5
+_DENSE_PER_ENTRY, _DENSE_PER_FLOP = 0.04, 2e-5
 # The dense kernel must save this much to be worth its compilation.
 _DENSE_ENTRANCE = 6e4
 _HANDOVER, _HANDOVER_PER_STORED = 500.0, 1.0
@@ -44,7 +44,7 @@ def dense_cost(live: int, bystanders: int) -> float:
 
 
 def dense_bytes(live: int, bystanders: int) -> float:
-    return 8.0 * live * (7 * live + 4 * bystanders)
+    return 8.0 * live * (4 * live + 3 * bystanders)
 
 
 @dataclass

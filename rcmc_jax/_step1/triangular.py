@@ -6,6 +6,8 @@ from scipy.linalg import blas
 
 from .elimination import DenseFactor
 
+_STRIP = 128
+
 
 def accumulate(coupling: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Add to each row l, in order and in place, `coupling[m, l]` times every row m < l."""
@@ -25,5 +27,12 @@ def extend_factor(
         (factor.outflow, factor.inflow, leaving),
         (factor.inflow, factor.outflow, entering),
     ):
-        solved = accumulate(coupling[:count, :count], rates.toarray())
-        np.divide(solved, escape[:, None], out=result[:count, start:stop])
+        rows = rates.toarray(order="C")
+        # In strips, so that no copy of the whole triangle is made.
+        for first in range(0, count, _STRIP):
+            strip = slice(first, min(first + _STRIP, count))
+            if first:
+                earlier = coupling[:first, strip].copy()
+                blas.dgemm(1.0, rows[:first].T, earlier.T, 1.0, rows[strip].T, trans_b=True, overwrite_c=True)
+            rows[strip] = accumulate(coupling[strip, strip], rows[strip])
+        np.divide(rows, escape[:, None], out=result[:count, start:stop])

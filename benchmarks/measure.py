@@ -1,0 +1,76 @@
+"""Timing and reporting, shared by the benchmarks."""
+
+import os
+import platform
+import re
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import scipy
+
+
+class Timing(NamedTuple):
+    # Seconds for the first call, which compiles, and the median of the later ones.
+    first: float
+    warm: float
+    result: Any
+
+
+def seconds(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = jax.block_until_ready(work())
+    return time.perf_counter() - start, result
+
+
+def timed(work: Callable[[], Any], repeats: int = 5) -> Timing:
+    first, result = seconds(work)
+    later = []
+    for _ in range(repeats):
+        del result
+        elapsed, result = seconds(work)
+        later.append(elapsed)
+    return Timing(first, statistics.median(later), result)
+
+
+class Compilations:
+    """Counts XLA's compilations from now on, and the time spent tracing, lowering and compiling."""
+
+    def __init__(self) -> None:
+        self.count, self.seconds = 0, 0.0
+        jax.monitoring.register_event_duration_secs_listener(self._record)
+
+    def _record(self, event: str, duration_secs: float, **_: Any) -> None:
+        if event.startswith("/jax/core/compile/"):
+            self.seconds += duration_secs
+            self.count += event.endswith("backend_compile_duration")
+
+
+def peak_gib() -> float:
+    """Return this process's peak resident memory."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / 2 ** (30 if sys.platform == "darwin" else 20)
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return (
+        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores; Python "
+        f"{platform.python_version()}, JAX {jax.__version__}, NumPy {np.__version__}, "
+        f"SciPy {scipy.__version__}"
+    )
+
+
+def markdown_row(cells: Iterable[object]) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Iterable[object]] = ()) -> str:
+    return "\n".join([markdown_row(header), "|" + "---|" * len(header), *map(markdown_row, rows)])

@@ -1,0 +1,88 @@
+"""Seeded synthetic networks, for the benchmarks and the tests."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+# States and edges. The first three have the sizes of the paper's DFG2, ALD2 and Passerini.
+EDGES = {1765: 3990, 6199: 10424, 12215: 15373, 122150: 153730, 1221500: 1537300}
+DAY = 86400.0
+
+
+class Landscape(NamedTuple):
+    """The first arguments of `Network.from_energies`, in kJ/mol."""
+
+    states: np.ndarray
+    edges: np.ndarray
+    transition_states: np.ndarray
+
+
+@cache
+def synthetic(size: int, edges: int | None = None, seed: int = 1) -> Landscape:
+    """Grow a network as an automated path search does.
+
+    Each new state is a conformer of an expanded one, behind a low barrier, or a new species,
+    behind a high one. Short random walks then close cycles. At 300 K the rates span 200 decades.
+    """
+    rng = np.random.default_rng(seed)
+    energy, species = np.zeros(size), np.zeros(size, int)
+    adjacent: list[list[int]] = [[] for _ in range(size)]
+    peaks: dict[tuple[int, int], float] = {}
+
+    def join(u: int, v: int) -> None:
+        barrier = rng.gamma(2, 9 if species[u] == species[v] else 65)
+        peaks[min(u, v), max(u, v)] = max(energy[u], energy[v]) + barrier
+        adjacent[u].append(v)
+        adjacent[v].append(u)
+
+    expanded = [0]
+    for new in range(1, size):
+        parent = expanded[int(len(expanded) * rng.random() ** 0.5)]
+        if rng.random() < 0.45:
+            species[new], energy[new] = species[parent], energy[parent] + rng.normal(0, 12)
+        else:
+            species[new], energy[new] = new, 0.6 * energy[parent] + rng.normal(50, 110)
+        join(parent, new)
+        if rng.random() < 0.3:
+            expanded.append(new)
+
+    while len(peaks) < (EDGES[size] if edges is None else edges):
+        start = end = expanded[rng.integers(len(expanded))]
+        if rng.random() < 0.1:
+            end = int(rng.integers(size))
+        else:
+            for _ in range(rng.integers(2, 7)):
+                end = adjacent[end][rng.integers(len(adjacent[end]))]
+        if start != end and (min(start, end), max(start, end)) not in peaks:
+            join(start, end)
+    return Landscape(energy.round(12), np.array(list(peaks)), np.array(list(peaks.values())).round(12))
+
+
+def first_states(landscape: Landscape, size: int) -> Landscape:
+    """Return the network as it was when the search had found `size` states."""
+    found = landscape.edges.max(axis=1) < size
+    return Landscape(landscape.states[:size], landscape.edges[found], landscape.transition_states[found])
+
+
+def falling_chain(size: int) -> sp.sparray:
+    """A chain whose rates fall along it, so that only one state at a time is a local maximum."""
+    rates = np.geomspace(1e10, 1.0, size - 1)
+    return sp.diags_array([rates, rates / 2], offsets=[-1, 1])
+
+
+def star(leaves: int, outward: float, inward: float) -> sp.sparray:
+    """State 0 joined to every other, at rates within a factor of two of those given."""
+    spread, hub, rim = np.linspace(1, 2, leaves), np.zeros(leaves, int), np.arange(1, leaves + 1)
+    rates = np.append(outward * spread, inward * spread[::-1])
+    return sp.coo_array((rates, (np.append(rim, hub), np.append(hub, rim))))
+
+
+def minpath_text(landscape: Landscape) -> str:
+    states, edges, peaks = landscape
+    lines = [f"List of EQs ({len(states)}):"]
+    lines += [f" EQ {i:5d} ({energy:18.12f})" for i, energy in enumerate(states)]
+    lines += ["", f"List of TSs ({len(edges)}):"]
+    lines += [f" TS {i:5d}: {u:6d} - {v:6d} ({peaks[i]:18.12f})" for i, (u, v) in enumerate(edges)]
+    return "\n".join([*lines, "", "List of PTs (0):", ""])
