@@ -82,9 +82,11 @@ class Contraction:
 
     def yields(self, p: Any) -> jax.Array:
         """Return q^(k), the yields at t_max, for initial yields p of shape (..., n)."""
-        size = self.network.num_states
-        result = formula.last_yields(self._factor, self._padded(p))
-        return take(result, np.s_[..., :size])
+        p = self._checked(p)
+        if not on_host(p):
+            return formula.last_yields(self._factor, p)
+        result = formula.last_yields(self._factor, pad_states(p, len(self._factor.escape)))
+        return take(result, np.s_[..., : p.shape[-1]])
 
     def trajectory(self, p: Any, steps: Any = None, states: Any = None) -> jax.Array:
         """Return the yields at every reference time: row j is q^(j), and row 0 is p.
@@ -179,10 +181,13 @@ class Contraction:
         return to_device(make_plan(jax.tree.map(np.asarray, self._factor), self._plan_shape[1]))
 
     def _padded(self, p: Any) -> Array:
+        return pad_states(self._checked(p), len(self._factor.escape))
+
+    def _checked(self, p: Any) -> Array:
         require_x64()
         if self._factor.escape.ndim != 1:
             raise InputError("This is a batch of contractions; call its methods under jax.vmap.")
-        return pad_states(initial_vectors(p, self.network.num_states), len(self._factor.escape))
+        return initial_vectors(p, self.network.num_states)
 
     def _select(self, steps: Any, states: Any) -> tuple[Array, Array | None]:
         rows = indices(slice(None) if steps is None else steps, "steps", len(self.times))

@@ -20,7 +20,7 @@ _STEPS_AT_ONCE = 64
 
 
 def on_members(dense: DenseBlock, x: Array, function: Callable[[Array], Array]) -> Array:
-    return x.at[dense.members].set(function(rows_of(x, dense.members)))
+    return x.at[dense.members].set(function(rows_of(x, dense.members)), mode="drop")
 
 
 def hand_on(factor: Factor, p: Array) -> Array:
@@ -52,10 +52,10 @@ def forward_pass(factor: Factor, p: Array) -> tuple[Array, Array]:
 
 @jax.jit
 def last_yields(factor: Factor, p: Array) -> Array:
-    """Return q^(k) for p of shape (..., padded states)."""
+    """Return q^(k) for p of shape (..., states), padded or not."""
     y, mass = forward_pass(factor, jnp.moveaxis(p, -1, 0))
     share = jnp.where(factor.step == NEVER, ratio(jnp.ones(()), mass), 0.0)
-    return jnp.moveaxis(take_back(factor, y * along_states(share, y)), 0, -1)
+    return jnp.moveaxis(take_back(factor, y * along_states(share[: len(y)], y)), 0, -1)
 
 
 @jax.jit

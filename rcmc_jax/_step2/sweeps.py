@@ -2,6 +2,7 @@
 
 Vectors are (states, ...): with states first, a batch is contiguous and is swept all at once.
 A `gate` broadcasts against x, and where it is false a state receives no update.
+A vector may lack the padding states: reads from them have no weight, and writes are dropped.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,6 @@ from jax import Array, custom_batching, lax
 from .._step1.elimination import PANEL
 from .factor import Schedule, Triangle
 
-_IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 def along_states(vector: Array, like: Array) -> Array:
@@ -24,11 +24,11 @@ def along_states(vector: Array, like: Array) -> Array:
 
 
 def rows_of(x: Array, index: Array) -> Array:
-    return x.at[index].get(**_IN_BOUNDS)
+    return x.at[index].get(mode="clip", wrap_negative_indices=False)
 
 
 def add_rows(x: Array, index: Array, rows: Array) -> Array:
-    return x.at[index].add(rows, **_IN_BOUNDS)
+    return x.at[index].add(rows, mode="drop", wrap_negative_indices=False)
 
 
 def chunk_of(array: Array, index: Array) -> Array:
