@@ -48,7 +48,11 @@ def synthetic(size: int, edges: int | None = None, seed: int = 1) -> Landscape:
         if rng.random() < 0.3:
             expanded.append(new)
 
-    while len(peaks) < (EDGES[size] if edges is None else edges):
+    wanted = EDGES[size] if edges is None else edges
+    # A tiny network may have no room for that many edges.
+    for _attempt in range(100 * wanted):
+        if len(peaks) >= wanted:
+            break
         start = end = expanded[rng.integers(len(expanded))]
         if rng.random() < 0.1:
             end = int(rng.integers(size))
@@ -57,13 +61,17 @@ def synthetic(size: int, edges: int | None = None, seed: int = 1) -> Landscape:
                 end = adjacent[end][rng.integers(len(adjacent[end]))]
         if start != end and (min(start, end), max(start, end)) not in peaks:
             join(start, end)
-    return Landscape(energy.round(12), np.array(list(peaks)), np.array(list(peaks.values())).round(12))
+    return Landscape(
+        energy.round(12), np.array(list(peaks)), np.array(list(peaks.values())).round(12)
+    )
 
 
 def first_states(landscape: Landscape, size: int) -> Landscape:
     """Return the network as it was when the search had found `size` states."""
     found = landscape.edges.max(axis=1) < size
-    return Landscape(landscape.states[:size], landscape.edges[found], landscape.transition_states[found])
+    return Landscape(
+        landscape.states[:size], landscape.edges[found], landscape.transition_states[found]
+    )
 
 
 def falling_chain(size: int) -> sp.sparray:

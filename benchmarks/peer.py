@@ -32,6 +32,9 @@ def time_peer(executable: Path, network: rcmc.Network, t_max: float) -> tuple[fl
         times = []
         for _ in range(5 if network.num_states < 3000 else 1):
             text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-            step_1, step_2 = re.findall(r"elapsed = (\d+) ms", text), re.findall(r"(\S+)s wall", text)
+            step_1, step_2 = (
+                re.findall(r"elapsed = (\d+) ms", text),
+                re.findall(r"(\S+)s wall", text),
+            )
             times.append(int(step_1[0]) / 1000 + float(step_2[0]))
         return statistics.median(times), np.loadtxt(output, delimiter=",", skiprows=1)[1:]

@@ -13,7 +13,16 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 import numpy as np
-from measure import Compilations, Timing, machine, markdown_row, markdown_table, peak_gib, seconds, timed
+from measure import (
+    Compilations,
+    Timing,
+    machine,
+    markdown_row,
+    markdown_table,
+    peak_gib,
+    seconds,
+    timed,
+)
 from networks import DAY, falling_chain, first_states, minpath_text, star, synthetic
 from peer import time_peer
 
@@ -32,7 +41,9 @@ def network(size: int, temperature: float = 300.0) -> rcmc.Network:
     return rcmc.Network.from_energies(*synthetic(size), temperature)
 
 
-def last_yields(net: rcmc.Network, t_max: float = DAY, repeats: int = 9, method: str = "sparse") -> Timing:
+def last_yields(
+    net: rcmc.Network, t_max: float = DAY, repeats: int = 9, method: str = "sparse"
+) -> Timing:
     p = np.zeros(net.num_states)
     p[0] = 1.0
     return timed(lambda: rcmc.contract(net, t_max, method).yields(p), repeats)
@@ -63,7 +74,9 @@ def scaling(_: Options) -> None:
     pairs = [(last_yields(large, repeats=1), last_yields(small, repeats=3)) for _ in range(5)]
     warm, base = np.median([[timing.warm for timing in pair] for pair in pairs], axis=0)
     timing = pairs[0][0]._replace(warm=warm)
-    report("`contract` + `yields`, 122,150 states", timing, f"{warm / base:.1f} times 12,215 states")
+    report(
+        "`contract` + `yields`, 122,150 states", timing, f"{warm / base:.1f} times 12,215 states"
+    )
 
 
 def million(_: Options) -> None:
@@ -73,7 +86,9 @@ def million(_: Options) -> None:
 def trajectory(_: Options) -> None:
     contraction, p = rcmc.contract(network(LARGE), DAY), np.full(LARGE, 1 / LARGE)
     states = np.random.default_rng(0).choice(LARGE, 20, replace=False)
-    report("trajectory of 20 random states", timed(lambda: contraction.trajectory(p, states=states)))
+    report(
+        "trajectory of 20 random states", timed(lambda: contraction.trajectory(p, states=states))
+    )
     before, shape = peak_gib(), (len(contraction.times), LARGE)
     ones = timed(lambda: np.ones(shape)).warm
     full = timed(lambda: contraction.trajectory(p))
@@ -101,7 +116,9 @@ def gradient(_: Options) -> None:
     product = int(np.argmax(contraction.yields(p)))
 
     def product_yield(states: jax.Array, peaks: jax.Array) -> jax.Array:
-        return contraction.refactor(rcmc.Network.from_energies(states, edges, peaks)).yields(p)[product]
+        return contraction.refactor(rcmc.Network.from_energies(states, edges, peaks)).yields(p)[
+            product
+        ]
 
     derivative = jax.jit(jax.grad(product_yield, (0, 1)))
     report("gradient of a yield in 27,588 energies", timed(lambda: derivative(states, peaks)))
@@ -120,10 +137,16 @@ def reading(_: Options) -> None:
         for path, size in zip(paths, (LARGE, 10 * LARGE), strict=True):
             path.write_text(minpath_text(synthetic(size)))
         small, large = (timed(lambda path=path: rcmc.load(path)) for path in paths)
-        report("`load`, MinPATH of 122,150 states", large, f"{large.warm / small.warm:.1f} times 12,215 states")
+        report(
+            "`load`, MinPATH of 122,150 states",
+            large,
+            f"{large.warm / small.warm:.1f} times 12,215 states",
+        )
         command = [sys.executable, "-m", "rcmc_jax", "run", paths[0], "--last"]
         cold = timed(lambda: subprocess.run(command, check=True, capture_output=True))
-        print(markdown_row(["`rcmc-jax run --last`, whole process", "", f"{cold.warm:.3g}", "", ""]))
+        print(
+            markdown_row(["`rcmc-jax run --last`, whole process", "", f"{cold.warm:.3g}", "", ""])
+        )
 
 
 def growing(_: Options) -> None:
@@ -145,14 +168,21 @@ def shapes(_: Options) -> None:
         ("fast hub with slow leaves", lambda size: star(size - 1, 1e6, 1e-9)),
         ("slow hub with fast leaves", lambda size: star(size - 1, 1e-9, 1e6)),
     ):
-        small, large = (last_yields(rcmc.Network.from_rates(build(n)), repeats=3) for n in (10**4, 10**5))
-        report(f"{name}, 100,000 states", large, f"{large.warm / small.warm:.1f} times 10,000 states")
+        small, large = (
+            last_yields(rcmc.Network.from_rates(build(n)), repeats=3) for n in (10**4, 10**5)
+        )
+        report(
+            f"{name}, 100,000 states", large, f"{large.warm / small.warm:.1f} times 10,000 states"
+        )
 
 
 def dense(_: Options) -> None:
     square = np.ones((4000, 4000))
     peak = 2 * 4000**3 / timed(lambda: square @ square).warm / 1e9
-    for name, net, t_max in (("3000 K", network(6199, 3000.0), DAY), ("t_max = inf", network(6199), np.inf)):
+    for name, net, t_max in (
+        ("3000 K", network(6199, 3000.0), DAY),
+        ("t_max = inf", network(6199), np.inf),
+    ):
         timing = timed(lambda net=net, t_max=t_max: rcmc.contract(net, t_max), 3)
         rate = 2 / 3 * timing.result.stats.dense_pivots**3 / timing.warm / 1e9
         note = f"{rate:.0f} GFLOP/s overall; a matrix product runs at {peak:.0f}"
@@ -165,14 +195,28 @@ def _sized(size: int) -> Callable[[Options], None]:
 
 CASES = {str(size): _sized(size) for size in (LARGE, 6199, 1765)} | {
     case.__name__: case
-    for case in (lj13, scaling, million, trajectory, batch, gradient, exact, reading, growing, shapes, dense)
+    for case in (
+        lj13,
+        scaling,
+        million,
+        trajectory,
+        batch,
+        gradient,
+        exact,
+        reading,
+        growing,
+        shapes,
+        dense,
+    )
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    parser.add_argument("--peer", type=Path, help="the authors' pop, in doubles (default: our greedy)")
+    parser.add_argument(
+        "--peer", type=Path, help="the authors' pop, in doubles (default: our greedy)"
+    )
     parser.add_argument("--lj13", type=Path, help="the folder of the LJ13 PATHSAMPLE database")
     parser.add_argument("--inner", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -181,7 +225,12 @@ def main() -> None:
         return
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"unknown cases: {', '.join(unknown)}")
-    print(machine(), markdown_table(["work", "warm (s)", "first call (s)", "peak GiB", ""]), sep="\n\n", flush=True)
+    print(
+        machine(),
+        markdown_table(["work", "warm (s)", "first call (s)", "peak GiB", ""]),
+        sep="\n\n",
+        flush=True,
+    )
     for case in options.cases or CASES:
         subprocess.run([sys.executable, *sys.argv, "--inner", case], check=True)
 

@@ -75,7 +75,9 @@ def propagate(
     start = xp.moveaxis(xp.asarray(pad_states(p, padded_size(net.num_states + 2))), -1, 0)
     total = start.sum(axis=0)
     parts = [Part(start[None], 0 * total[None])]
-    parts += Stepper(rates, start, total, tolerance, device_of(net)).solutions(distinct[distinct > 0])
+    parts += Stepper(rates, start, total, tolerance, device_of(net)).solutions(
+        distinct[distinct > 0]
+    )
     x, error = (xp.concatenate(arrays) for arrays in zip(*parts, strict=True))
 
     size, rows = net.num_states, place.reshape(times.shape) + int((distinct > 0).all())

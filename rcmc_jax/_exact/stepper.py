@@ -37,7 +37,9 @@ _Trial = tuple[np.ndarray, Callable[[], Part]]
 class Stepper:
     """Propagates p, of shape (padded states, ...), whose sums over the states are `total`."""
 
-    def __init__(self, rates: sp.csr_array, p: Array, total: Array, tolerance: float, device: Any) -> None:
+    def __init__(
+        self, rates: sp.csr_array, p: Array, total: Array, tolerance: float, device: Any
+    ) -> None:
         self.rates, self.p, self.tolerance, self.device = rates, p, tolerance, device
         self.total = total + (total == 0).astype(float)
 
@@ -80,7 +82,13 @@ class Stepper:
         return estimates, cache(lambda: self._repeat_traced(resolvent, weights, count))
 
     def _repeat(
-        self, resolvent: Resolvent, weights: np.ndarray, count: int, start: Array, scale: Array, transpose: bool
+        self,
+        resolvent: Resolvent,
+        weights: np.ndarray,
+        count: int,
+        start: Array,
+        scale: Array,
+        transpose: bool,
     ) -> tuple[Part, np.ndarray]:
         error: Array = 0.0
         for done in range(1, count + 1):

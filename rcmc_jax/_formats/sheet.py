@@ -97,8 +97,7 @@ def _header_cells(cells: list[str], delimiter: str) -> list[str]:
     for cell in cells:
         if joined and (
             cell.startswith(("(", "["))
-            or ((joined[-1] + cell).lower().startswith("tsenergy")
-            and joined[-1].lower() == "ts")
+            or ((joined[-1] + cell).lower().startswith("tsenergy") and joined[-1].lower() == "ts")
         ):
             joined[-1] += cell
         elif cell != "#":

@@ -65,7 +65,9 @@ def blocked_greedy(rates: np.ndarray, escape: np.ndarray, needed: np.ndarray) ->
         escape = np.minimum(escape, _row_sums(rates, remains))
 
 
-def write_panels(panels: list[Panel], order: np.ndarray, outflow: np.ndarray, inflow: np.ndarray) -> None:
+def write_panels(
+    panels: list[Panel], order: np.ndarray, outflow: np.ndarray, inflow: np.ndarray
+) -> None:
     """Fill the upper triangles of two matrices, whose columns are `order`: the pivots, then any."""
     start = 0
     for panel in panels:
@@ -77,7 +79,11 @@ def write_panels(panels: list[Panel], order: np.ndarray, outflow: np.ndarray, in
 
 
 def _choose_panel(
-    rates: np.ndarray, escape: np.ndarray, needed: np.ndarray, remains: np.ndarray, order: np.ndarray
+    rates: np.ndarray,
+    escape: np.ndarray,
+    needed: np.ndarray,
+    remains: np.ndarray,
+    order: np.ndarray,
 ) -> Panel:
     """Return the next pivots, with their vectors among themselves alone."""
     nested = len(order) >= _NESTED_FROM
@@ -100,7 +106,9 @@ def _choose_panel(
     return Panel(window[pivots], escape, window[pivots], outflow, inflow)
 
 
-def _panel_vectors(rates: np.ndarray, remains: np.ndarray, small: Panel) -> tuple[np.ndarray, np.ndarray]:
+def _panel_vectors(
+    rates: np.ndarray, remains: np.ndarray, small: Panel
+) -> tuple[np.ndarray, np.ndarray]:
     """Return each pivot's outflow and inflow over the whole matrix."""
     outflow = accumulate(small.inflow, rates[small.pivots])
     inflow = accumulate(small.outflow, np.ascontiguousarray(rates.take(small.pivots, 1).T))

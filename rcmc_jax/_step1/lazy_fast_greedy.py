@@ -77,7 +77,7 @@ class Diagonal(Protocol):
         """Return d_u, given its value `old` when the row had `known` entries."""
 
     def choose(self, s: int) -> None:
-        """Take note that s, the state last updated, has become a pivot."""
+        """Take note that s, which is up to date, has become a pivot."""
 
 
 class SubtractedDiagonal:
@@ -107,14 +107,17 @@ def lazy_fast_greedy(
 
     heap = [key(v) for v in range(size)]
     heapq.heapify(heap)
-    iterations, m_offdiag = [0], 0
+    iterations, m_offdiag, updated_at = [0], 0, [-1] * size
     while heap and len(factor.pivots) < rules.limit:
         _, u = heapq.heappop(heap)
         j = len(factor.pivots)
-        iterations[j] += 1
-        row, known = factor.update_row(u)
-        m_offdiag += (j * (j - 1) - known * (known - 1)) // 2
-        diagonal[u] = method.update(u, row, known, diagonal[u])
+        # A state that returns to the top before the next pivot is up to date. The paper's bounds
+        # on c_j hold only if it is not counted, or computed, twice.
+        if updated_at[u] != j:
+            updated_at[u], iterations[j] = j, iterations[j] + 1
+            row, known = factor.update_row(u)
+            m_offdiag += (j * (j - 1) - known * (known - 1)) // 2
+            diagonal[u] = method.update(u, row, known, diagonal[u])
         if heap and key(u) > heap[0]:
             heapq.heappush(heap, key(u))
             continue

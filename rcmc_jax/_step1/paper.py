@@ -38,6 +38,11 @@ def has_lost_digits(first: Array, latest: Array, pi: Array, t_max: Array) -> Arr
     return (latest < _LOST_BELOW * first) & (_LOST_BELOW * (first / pi) > 1 / t_max)
 
 
+def leaks(outflow: Array) -> Array:
+    """Mark the pivots whose diagonal is not the sum of their column: errors can be inherited."""
+    return ~(abs(outflow.sum(axis=1) - 1) <= _LOST_BELOW)
+
+
 def run_greedy(network: Network, t_max: float) -> Elimination:
     rates = rates_by_source(network).toarray(out=shareable_zeros(*(network.num_states,) * 2))
     count, *arrays = map(np.asarray, greedy(to_device(rates), lowest_rank(t_max)))
@@ -79,9 +84,10 @@ def run_cholesky(network: Network, t_max: float, method: str, epsilon: float) ->
         transient = np.bincount(component[others], minlength=size)[component]
         can_be_pivot = transient > 1
         can_be_pivot[steady] = True
-        if (has_lost_digits(matrix.diagonal(), diagonal, pi, t_max) & can_be_pivot).any():
-            warn(LOST_DIGITS)
         _require_finite_masses(factor)
+        lost = has_lost_digits(matrix.diagonal(), diagonal, pi, t_max) & can_be_pivot
+        if lost.any() or leaks(factor.outflow[: len(steady)]).any():
+            warn(LOST_DIGITS)
     return _elimination(factor, escape, stats)
 
 

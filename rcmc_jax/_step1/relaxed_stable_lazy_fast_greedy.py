@@ -29,5 +29,5 @@ class RelaxedDiagonal(StableDiagonal):
         return start, needs_product.nonzero()[0]
 
     def choose(self, s: int) -> None:
+        self.transient_sum = self.compressed_rows[s]
         super().choose(s)
-        self.transient_sum = self.compressed_row

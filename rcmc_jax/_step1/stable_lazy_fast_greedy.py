@@ -27,7 +27,8 @@ class StableDiagonal:
         self.trees = [SegmentTree(column.tolist()) for column in np.split(weights.data, bounds)]
         # The sum of each pivot's tree. It is -L_*s for every u that is no neighbour of s.
         self.totals = np.zeros(factor.capacity)
-        self.compressed_row = np.zeros(0)
+        # C_* for each state that was updated since the last pivot.
+        self.compressed_rows: dict[int, np.ndarray] = {}
 
     def update(self, u: int, row: np.ndarray, known: int, old: float) -> float:
         j, tree = len(row), self.trees[u]
@@ -38,15 +39,16 @@ class StableDiagonal:
                 tree.update(index, 0.0)
 
         start, wanted = self.shortcut(row)
-        self.compressed_row = self.factor.solve(start, compressed, wanted)
+        compressed = self.compressed_rows[u] = self.factor.solve(start, compressed, wanted)
         self.m_diag += int(wanted.sum()) + j
-        return float((self.compressed_row * row).sum()) + tree.sum(0, tree.size)
+        return float((compressed * row).sum()) + tree.sum(0, tree.size)
 
     def shortcut(self, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return what is known of C_* without inner products, and the entries that need one."""
         return np.zeros(len(row)), np.arange(len(row))
 
     def choose(self, s: int) -> None:
+        self.compressed_rows.clear()
         for _, place, other, position in self._steady_neighbours(s):
             other.update(position, 0.0)
             self.totals[place] = other.sum(0, other.size)

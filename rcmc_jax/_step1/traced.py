@@ -13,7 +13,7 @@ from .fast_greedy import Rules, fast_greedy
 from .frozen import frozen_elimination
 from .greedy import Pivots, greedy
 from .laplacian import BALANCE_TOLERANCE, BOTTOM, TOP
-from .paper import LOST_DIGITS, has_lost_digits
+from .paper import LOST_DIGITS, has_lost_digits, leaks
 from .ranking import rank
 
 
@@ -72,13 +72,14 @@ def _fast_greedy(rates: Array, log_pi: Array | None, t_max: Array, lowest_rank: 
     count, states, columns, diagonal = fast_greedy(jnp.diag(first) - weights, rules, size)
     chosen = jnp.zeros(size + 1, bool).at[states].set(True)[:size]
     transient = jax.ops.segment_sum((~chosen).astype(int), component, size)[component]
-    warn_if(has_lost_digits(first, diagonal, pi, t_max) & (chosen | (transient > 1)), LOST_DIGITS)
+    lost = has_lost_digits(first, diagonal, pi, t_max) & (chosen | (transient > 1))
 
     used = jnp.arange(size) < count
     root = jnp.where(used, jnp.sqrt(diagonal[states]), 1.0)[:, None]
     escape = jnp.where(used, diagonal[states] / pi[states], 1.0)
     columns = jnp.maximum(-columns[:size], 0.0)
     inflow = columns * root / pi[None, :] * (1 / escape)[:, None]
+    warn_if(lost | (used & leaks(columns / root)), LOST_DIGITS)
     return Pivots(count, states, escape, columns / root, inflow)
 
 

@@ -33,6 +33,14 @@ def extend_factor(
             strip = slice(first, min(first + _STRIP, count))
             if first:
                 earlier = coupling[:first, strip].copy()
-                blas.dgemm(1.0, rows[:first].T, earlier.T, 1.0, rows[strip].T, trans_b=True, overwrite_c=True)
+                blas.dgemm(
+                    1.0,
+                    rows[:first].T,
+                    earlier.T,
+                    1.0,
+                    rows[strip].T,
+                    trans_b=True,
+                    overwrite_c=True,
+                )
             rows[strip] = accumulate(coupling[strip, strip], rows[strip])
         np.divide(rows, escape[:, None], out=result[:count, start:stop])

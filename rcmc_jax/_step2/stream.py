@@ -27,7 +27,12 @@ class TrajectoryStream:
     """The rows q^(j) of one padded p, for `steps` in any order, on `states` or the first `width`."""
 
     def __init__(
-        self, factor: Factor, p: np.ndarray, steps: np.ndarray, states: np.ndarray | None, width: int
+        self,
+        factor: Factor,
+        p: np.ndarray,
+        steps: np.ndarray,
+        states: np.ndarray | None,
+        width: int,
     ) -> None:
         size, step = len(p), np.asarray(factor.step)
         forward, backward = (scheduled_entries(part, size)[0] for part in factor[:2])
@@ -91,10 +96,14 @@ class TrajectoryStream:
             steps = np.full(_ROWS, self._steps[rows[-1]], np.int32)
             steps[: len(rows)] = self._steps[rows]
             first, stop = self._gain_steps.searchsorted(np.array([since, steps[-1]], np.int32))
-            bounds = np.array([since, first // _GAINS_PER_CHUNK, -(-stop // _GAINS_PER_CHUNK)], np.int32)
+            bounds = np.array(
+                [since, first // _GAINS_PER_CHUNK, -(-stop // _GAINS_PER_CHUNK)], np.int32
+            )
             # A new thread has neither the caller's 64-bit scope nor its trace.
             with jax.core.eval_context(), jax.enable_x64(True):
-                block, totals = next_rows(self._invariants, self._schedules[era], totals, steps, bounds)
+                block, totals = next_rows(
+                    self._invariants, self._schedules[era], totals, steps, bounds
+                )
             since = steps[-1]
             yield rows, np.asarray(block)[: len(rows), self._columns]
 

@@ -17,7 +17,6 @@ from .._step1.elimination import PANEL
 from .factor import Schedule, Triangle
 
 
-
 def along_states(vector: Array, like: Array) -> Array:
     """Give `vector` trailing axes, so that it broadcasts against `like`."""
     return vector.reshape(vector.shape + (1,) * (like.ndim - vector.ndim))

@@ -1,0 +1,145 @@
+"""One small network in every text format, each with the rate matrix that it should give."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import constants
+
+
+class Sample(NamedTuple):
+    # File names and texts. The first is the one to load.
+    files: dict
+    options: dict
+    labels: tuple
+    rates: np.ndarray
+
+
+def eyring(states, peaks, joules):
+    """The rates of the path 0 - 1 - 2 at 300 K, with an isolated state 3."""
+    kT, rates = constants.k * 300, np.zeros((4, 4))
+    for v, peak in enumerate(peaks):
+        for source, target in ((v, v + 1), (v + 1, v)):
+            rates[target, source] = kT / constants.h * np.exp((states[source] - peak) * joules / kT)
+    return rates
+
+
+MOLAR = eyring([0, -12.5, 3.25], [60.5, 75.75], 1e3 / constants.N_A)
+PLAIN = np.array([[0, 0.5, 0, 0], [2.5, 0, 1.5e-5, 0], [0, 0.25, 0, 0], [0, 0, 0, 0]])
+HARMONIC = np.zeros((4, 4))
+HARMONIC[1, 0], HARMONIC[0, 1] = 2 * np.exp(0.75 - 2.5 / 0.5), np.exp(0.25 - 1.25 / 0.5)
+HARMONIC[2, 1], HARMONIC[1, 2] = np.exp(0.5 - 2.25 / 0.5) / 2, 2 * np.exp(1.25 - 3.0 / 0.5)
+LOG_PI = np.log([1, 5, 5 * 0.25 / 1.5e-5, 1])
+FROM_ZERO, FROM_ONE, NAMES = ("0", "1", "2", "3"), ("1", "2", "3", "4"), ("A", "B", "C", "D")
+
+
+def structure(kind, number, energy, eigenvalues, ends=None):
+    zpve = sum(np.sqrt(x / 1822.888) / 2 for x in eigenvalues if x > 0)
+    return (
+        f"# Geometry of {kind} {number}, SYMMETRY = C1\nH 0.5 0.0 0.0\nH -0.5 0.0 0.0\n"
+        f"Energy    = {energy} ({energy} : 0.0)\nSpin(**2) = 0.0\nZPVE      = {zpve:.15f}\n"
+        f"Normal mode eigenvalues : nmode = 2\n {eigenvalues[0]} {eigenvalues[1]}\n"
+        + (f"CONNECTION : {ends}\n\n" if ends else "\n")
+    )
+
+
+HARTREES, MODES = (
+    [-1.5, -1.505, -1.499, -1.4],
+    [(0.0021, 0.3), (0.0045, 0.2), (0.01, 0.1), (0.02, 0.3)],
+)
+SAMPLES = {
+    "minpath": Sample(
+        {
+            "x_MinPATH.rrm": "List of EQs (4):\n EQ 0 (0.0)\n EQ 1 (-12.5) note\n EQ 2 (3.25)\n EQ 3 (9.5)\n\n"
+            "List of TSs (1):\n TS 0: 0 - 1 (60.5)\n\nList of PTs (1):\n PT 0: 2 - 1 (75.75)\n"
+        },
+        {},
+        FROM_ZERO,
+        MOLAR,
+    ),
+    "lists": Sample(
+        {
+            "x_TS_list.log": "List of Transition Structures\n\n"
+            + structure("TS", 0, -1.48, (-0.01, 0.25), "0 - 1"),
+            "x_PT_list.log": "List of Path Top (Approximate TS) Structures\n\n"
+            + structure("TS", 0, -1.47, (-0.02, 0.15), "1 - 2"),
+            "x_EQ_list.log": "List of Equilibrium Structures\n\n"
+            + "".join(structure("EQ", i, HARTREES[i], MODES[i]) for i in range(4)),
+        },
+        {},
+        FROM_ZERO,
+        eyring(HARTREES, [-1.48, -1.47], constants.value("Hartree energy")),
+    ),
+    "pathsample": Sample(
+        {
+            "x.ts.data": "2.5 250000.5 1 1 2 1.0 1.0 1.0\n3.5 250000.0 2 3 2 1.0 1.0 1.0\n",
+            "x.min.data": "0.0 250002.0 2 1.0 1.0 1.0\n1.25 250001.0 1 1.0 1.0 1.0\n"
+            "0.5 250002.5 4 1.0 1.0 1.0\n9.5 250001.0 1 1.0 1.0 1.0\n",
+        },
+        {"temperature": 0.5, "unit": "reduced"},
+        FROM_ONE,
+        HARMONIC / (2 * np.pi),
+    ),
+    "discotress": Sample(
+        {
+            "edge_weights.dat": "".join(
+                f"{np.log(a):.15f} {np.log(b):.15f}\n" for a, b in ((2.5, 0.5), (0.25, 1.5e-5))
+            ),
+            "edge_conns.dat": "1 2\n2 3\n",
+            "stat_prob.dat": "".join(f"{x:.15f}\n" for x in LOG_PI),
+        },
+        {},
+        FROM_ONE,
+        PLAIN,
+    ),
+    "dense": Sample(
+        {"k.txt": "-2.5 2.5 0 0\n0.5 -0.75 0.25 0\n0 1.5e-5 -1.5e-5 0\n0 0 0 0\n"},
+        {},
+        FROM_ZERO,
+        PLAIN,
+    ),
+    "named matrix": Sample(
+        {"k.csv": ",A,B,C,D\nA,,0.5,0,0\nB,2.5,,1.5e-5,0\nC,0,0.25,,0\nD,0,0,0,0\n"},
+        {"orientation": "column"},
+        NAMES,
+        PLAIN,
+    ),
+    "market": Sample(
+        {
+            "k.mtx": "%%MatrixMarket matrix coordinate real general\n% note\n4 4 4\n2 1 2.5\n1 2 0.5\n3 2 0.25\n2 3 1.5e-5\n"
+        },
+        {"orientation": "column"},
+        FROM_ZERO,
+        PLAIN,
+    ),
+    "rates": Sample(
+        {"k.csv": "from,to,rate\nA,B,2.0\nB,A,0.5\nB,C,0.25\nC,B,1.5e-5\nA,B,0.5\nD,A,0\n"},
+        {},
+        NAMES,
+        PLAIN,
+    ),
+    "two tables": Sample(
+        {
+            "edges.csv": "from,to,ts_energy\nA,B,60.5\nC,B,75.75\n",
+            "states.csv": "state,energy\nA,0\nB,-12.5\nC,3.25\nD,9.5\n",
+        },
+        {},
+        NAMES,
+        MOLAR,
+    ),
+    "stacked": Sample(
+        {
+            "k.csv": "state,energy\nA,0\nB,-12.5\nC,3.25\nD,9.5\n\nfrom,to,ts_energy\nA,B,60.5\nC,B,75.75\n"
+        },
+        {},
+        NAMES,
+        MOLAR,
+    ),
+    "side by side": Sample(
+        {
+            "k.csv": "To,From,TS energy (kJ/mol),,State,Energy\nA,B,60.5,,A,0\nC,B,75.75,,B,-12.5\n,,,,C,3.25\n,,,,D,9.5\n"
+        },
+        {},
+        NAMES,
+        MOLAR,
+    ),
+}

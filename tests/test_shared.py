@@ -1,0 +1,129 @@
+"""The shared reference results."""
+
+import jax
+import networks
+import numpy as np
+import pytest
+from support import DAY, SHARED, STABLE, assert_close, needs_shared, unit
+
+import rcmc_jax as rcmc
+
+pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore:.*Skipped")]
+REAL = {
+    "pathsample-lj13": {"temperature": 0.1, "unit": "reduced"},
+    "pathsample-9state": {"temperature": 0.5, "unit": "reduced"},
+    "grrm-pd138": {"orientation": "row"},
+    "grrm-c2h6o": {},
+    "barriers-rna20": {"orientation": "row"},
+}
+
+
+def synthetic(size):
+    stem = SHARED / "networks" / f"synthetic{size}"
+    return rcmc.load(f"{stem}_MinPATH.rrm"), np.load(f"{stem}_expected.npz")
+
+
+def starts(size):
+    return {"from_state_0": unit(size), "from_uniform": np.full(size, 1 / size)}
+
+
+@pytest.mark.parametrize(
+    ("size", "method"), [(6199, "sparse"), (12215, "sparse"), *((1765, x) for x in STABLE)]
+)
+def test_synthetic(size, method):
+    net, expected = synthetic(size)
+    c = rcmc.contract(net, DAY, method)
+    assert c.steady.tolist() == expected["steady"].tolist()
+    assert_close(c.times, expected["times"])
+    for key, p in starts(size).items():
+        assert_close(c.trajectory(p, expected["steps"]), expected[key], atol=1e-18)
+        assert_close(c.yields(p), expected[key][-1], atol=1e-18)
+
+
+def test_the_benchmarks_generate_the_shared_networks():
+    generated = rcmc.Network.from_energies(*networks.synthetic(1765))
+    assert_close(generated.rates, synthetic(1765)[0].rates, 1e-13)
+
+
+def test_synthetic_exact():
+    net, expected = synthetic(1765)
+    x = rcmc.propagate(net, np.array([*starts(1765).values()]), expected["exact_times"])
+    references = np.array([expected[f"exact_{key}"] for key in starts(1765)])
+    assert np.abs(x - references).sum(axis=-1).max() < 1e-10
+
+
+@pytest.mark.parametrize("name", list(REAL)[:3])
+def test_real(name):
+    net, expected = (
+        rcmc.load(SHARED / "real" / name, **REAL[name]),
+        np.load(SHARED / "real" / name / "expected.npz"),
+    )
+    c, p = rcmc.contract(net, expected["t_max"]), starts(net.num_states)["from_uniform"]
+    assert c.steady.tolist() == expected["steady"].tolist()
+    assert_close(c.times, expected["times"])
+    assert_close(c.yields(p), expected["from_uniform"], atol=1e-18)
+    assert (
+        np.abs(rcmc.propagate(net, p, expected["t_max"]) - expected["exact_from_uniform"]).sum()
+        < 1e-10
+    )
+
+
+@pytest.mark.parametrize("wrap", [lambda f: f, jax.jit], ids=["eager", "jit"])
+@pytest.mark.parametrize("mode", [jax.jacfwd, jax.jacrev])
+def test_jacobians(mode, wrap):
+    data = np.load(SHARED / "networks" / "synthetic30_gradient.npz")
+    states, edges, peaks = data["state_energies"], data["edges"], data["ts_energies"]
+    c = rcmc.contract(rcmc.Network.from_energies(states, edges, peaks), DAY)
+
+    def last(states, peaks):
+        return c.refactor(rcmc.Network.from_energies(states, edges, peaks)).yields(
+            np.full(30, 1 / 30)
+        )
+
+    by_states, by_peaks = wrap(mode(last, (0, 1)))(states, peaks)
+    assert_close(by_states, data["d_state_energies"], 0, 1e-13)
+    assert_close(by_peaks, data["d_ts_energies"], 0, 1e-13)
+
+
+@pytest.mark.parametrize("temperature", [150.0, 300.0])
+@pytest.mark.parametrize("size", [1765, 6199, 12215])
+def test_gradients(size, temperature):
+    states, edges, peaks = networks.synthetic(size)
+    c = rcmc.contract(rcmc.Network.from_energies(states, edges, peaks, temperature), DAY)
+    p, weights = np.full(size, 1 / size), np.random.default_rng(0).random(size)
+
+    @jax.jit
+    def score(x):
+        return (
+            c.refactor(rcmc.Network.from_energies(x[:size], edges, x[size:], temperature)).yields(p)
+            @ weights
+        )
+
+    energies = np.append(states, peaks)
+    gradient = np.asarray(jax.grad(score)(energies))
+    assert abs(gradient.sum()) < 1e-12 * np.abs(gradient).sum()
+    for index in np.argsort(-np.abs(gradient))[: 3 * (size == 1765)]:
+        step = 1e-4 * unit(len(energies), index)
+        assert_close(
+            gradient[index], (score(energies + step) - score(energies - step)) / 2e-4, 1e-6
+        )
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_every_real_folder_runs_and_has_finite_sensitivities(name, command, tmp_path):
+    options = [f"--{key}={value}" for key, value in REAL[name].items()]
+    assert "steady by" in command("run", SHARED / "real" / name, *options).out
+    output = tmp_path / "out.npz"
+    command(
+        "sensitivity",
+        SHARED / "real" / name,
+        *options,
+        "--time=100",
+        "--initial=uniform",
+        "--product=2",
+        "-o",
+        output,
+    )
+    data = np.load(output)
+    gradient = np.append(data["d_states"], data["d_transition_states"])
+    assert abs(gradient.sum()) <= 1e-10 * np.abs(gradient).sum()
