@@ -2,8 +2,9 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array, custom_batching
+from jax import custom_batching
 
+from ._arrays import Array
 from ._errors import warn
 
 

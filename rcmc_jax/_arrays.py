@@ -14,6 +14,9 @@ import numpy as np
 # A NumPy array, a JAX array or a tracer.
 Array = Any
 
+# For kernels that loop over small operations. XLA would split each one over its threads, which
+# costs more than the operation. Only an outermost jit may set options.
+ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 _XLA_ALIGNMENT = 64
 
 
@@ -41,10 +44,8 @@ def on_host(array: Array) -> bool:
         return False
     if not isinstance(array, jax.Array):
         return True
-    sharding = array.sharding
-    return isinstance(sharding, jax.sharding.SingleDeviceSharding) and all(
-        device.platform == "cpu" for device in sharding.device_set
-    )
+    devices: set[Any] = array.devices()
+    return [device.platform for device in devices] == ["cpu"]
 
 
 def device_of(*trees: Any) -> Any:
@@ -84,8 +85,3 @@ def take(array: Array, index: Any) -> jax.Array:
     if on_host(array) and not is_traced(index):
         return to_device(np.asarray(array)[index], device_of(array))
     return array[index]
-
-
-# For kernels that loop over small operations. XLA would split each one over its threads, which
-# costs more than the operation. Only an outermost jit may set options.
-ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}

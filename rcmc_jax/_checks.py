@@ -102,7 +102,7 @@ def indices(values: Any, name: str, length: int) -> Array:
     """Check a selection among `length` items, and return it as non-negative indices."""
     if isinstance(values, slice):
         return np.arange(length)[values]
-    array = jnp.asarray(values) if is_traced(values) else np.asarray(values)
+    array: Array = jnp.asarray(values) if is_traced(values) else np.asarray(values)
     if array.dtype == bool and array.shape == (length,) and not is_traced(array):
         return array.nonzero()[0]
     if array.ndim != 1 or (array.dtype.kind not in "iu" and array.size):

@@ -34,7 +34,7 @@ class Energies:
 
 def checked_edges(edges: Any, num_states: int) -> Array:
     try:
-        array = jnp.asarray(edges) if is_traced(edges) else np.asarray(edges)
+        array: Array = jnp.asarray(edges) if is_traced(edges) else np.asarray(edges)
     except ValueError:
         raise InputError("edges must be pairs of states, with the shape (m, 2).") from None
     if array.size == 0:

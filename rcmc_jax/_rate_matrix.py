@@ -38,10 +38,10 @@ def off_diagonal_rates(matrix: Any) -> MatrixEntries:
             "pass K.T."
         )
     if by_column[worst] > rounding_tolerance(values):
-        problem = (
-            f"K[{worst}, {worst}] is {values[(rows == worst) & (columns == worst)].sum()}, but "
-            f"the rates out of that state sum to {values[(rows != worst) & (columns == worst)].sum()}"
+        given, total = (
+            values[(columns == worst) & x].sum() for x in (rows == worst, rows != worst)
         )
+        problem = f"K[{worst}, {worst}] is {given}, but the rates out of that state sum to {total}"
         if by_column[worst] > _THREE_DIGITS:
             raise InputError(
                 f"{problem}. Columns must sum to zero: model a loss as a rate into one more "

@@ -1,15 +1,15 @@
-import os
-
+import jax
 import pytest
 
-# Several CPU devices for the sharding tests. JAX reads this when it is first imported.
-os.environ.setdefault("JAX_NUM_CPU_DEVICES", "4")
+from rcmc_jax._cli import main
+
+# Several devices, for the sharding tests.
+jax.config.update("jax_num_cpu_devices", 4)
 
 
 @pytest.fixture
 def command(capsys):
     """Run `rcmc-jax` in this process, check its exit status, and return what it printed."""
-    from rcmc_jax._cli import main
 
     def run(*arguments, status=0):
         try:

@@ -55,7 +55,7 @@ def blocks(rates, steady):
 
 
 def yields(rates, steady, p):
-    """Return q for the steady states given. U is the inverse of the diagonal that the paper prints."""
+    """Return q for these steady states. U is the inverse of the diagonal that the paper prints."""
     if len(steady) == 0:
         return np.asarray(p, float)
     (T, left, right, _), S, q = blocks(rates, steady), list(steady), decimals(p)

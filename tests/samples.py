@@ -49,7 +49,8 @@ HARTREES, MODES = (
 SAMPLES = {
     "minpath": Sample(
         {
-            "x_MinPATH.rrm": "List of EQs (4):\n EQ 0 (0.0)\n EQ 1 (-12.5) note\n EQ 2 (3.25)\n EQ 3 (9.5)\n\n"
+            "x_MinPATH.rrm": "List of EQs (4):\n EQ 0 (0.0)\n EQ 1 (-12.5) note\n"
+            " EQ 2 (3.25)\n EQ 3 (9.5)\n\n"
             "List of TSs (1):\n TS 0: 0 - 1 (60.5)\n\nList of PTs (1):\n PT 0: 2 - 1 (75.75)\n"
         },
         {},
@@ -105,7 +106,8 @@ SAMPLES = {
     ),
     "market": Sample(
         {
-            "k.mtx": "%%MatrixMarket matrix coordinate real general\n% note\n4 4 4\n2 1 2.5\n1 2 0.5\n3 2 0.25\n2 3 1.5e-5\n"
+            "k.mtx": "%%MatrixMarket matrix coordinate real general\n"
+            "% note\n4 4 4\n2 1 2.5\n1 2 0.5\n3 2 0.25\n2 3 1.5e-5\n"
         },
         {"orientation": "column"},
         FROM_ZERO,
@@ -128,7 +130,8 @@ SAMPLES = {
     ),
     "stacked": Sample(
         {
-            "k.csv": "state,energy\nA,0\nB,-12.5\nC,3.25\nD,9.5\n\nfrom,to,ts_energy\nA,B,60.5\nC,B,75.75\n"
+            "k.csv": "state,energy\nA,0\nB,-12.5\nC,3.25\nD,9.5\n\n"
+            "from,to,ts_energy\nA,B,60.5\nC,B,75.75\n"
         },
         {},
         NAMES,
@@ -136,7 +139,8 @@ SAMPLES = {
     ),
     "side by side": Sample(
         {
-            "k.csv": "To,From,TS energy (kJ/mol),,State,Energy\nA,B,60.5,,A,0\nC,B,75.75,,B,-12.5\n,,,,C,3.25\n,,,,D,9.5\n"
+            "k.csv": "To,From,TS energy (kJ/mol),,State,Energy\n"
+            "A,B,60.5,,A,0\nC,B,75.75,,B,-12.5\n,,,,C,3.25\n,,,,D,9.5\n"
         },
         {},
         NAMES,

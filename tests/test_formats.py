@@ -42,6 +42,8 @@ SAVED = {
     "blank rows": lambda text: "\n \n" + text.replace("\n", "\n\n"),
     "title": lambda text: "My network (run 7)\n" + text,
     "title in a code page": lambda text: ("Réseau à étudier\n" + text).encode("cp1252"),
+    "sentence": lambda text: "# rate from row to column\n" + text,
+    "fenced": lambda text: f"```\n{text}```\n",
     "comment": lambda text: "# saved by hand\n" + text + "# the end\n",
     "upper case": lambda text: text.upper(),
     "tabs": lambda text: re.sub(" +", "\t", text) if "A," not in text else text.replace(",", "\t"),
@@ -84,7 +86,8 @@ def test_content_decides_and_not_the_name(name, tmp_path):
 
 def test_what_is_skipped_is_counted_in_one_warning(tmp_path):
     text = SAMPLES["minpath"].files["x_MinPATH.rrm"].replace("PTs (1)", "PTs (4)")
-    text += " PT 1: 2 - -1 (80.0)\n PT 2: -1 - 0 (80.0)\n PT 3: 3 - 3 (80.0)\n\nConnectivity matrix (4 by 4):\n EQ - 0: 0 1\n"
+    text += " PT 1: 2 - -1 (80.0)\n PT 2: -1 - 0 (80.0)\n PT 3: 3 - 3 (80.0)\n"
+    text += "\nConnectivity matrix (4 by 4):\n EQ - 0: 0 1\n"
     with pytest.warns(
         rcmc.RCMCWarning, match="2 transition states with an unknown end, 1 self"
     ) as caught:
@@ -161,6 +164,12 @@ def test_the_diagonal_orients_matrices_that_numpy_and_scipy_wrote(K, tmp_path):
         assert_rates(rcmc.load(write(tmp_path, {"k": content})), rates)
 
 
+def test_rows_that_are_commented_out(tmp_path):
+    text = "from,to,rate\nA,B,１．５\n#B,A,2\n# C,A,3\n"
+    net = rcmc.load(write(tmp_path, {"k.csv": text}))
+    assert (net.labels, net.rates.tolist()) == (("A", "B"), [1.5])
+
+
 def test_names_and_numbers_in_a_table(tmp_path):
     text = 'sep=;\nfrom;to;k (1/s)\n"a;b";=1+1;1.234,5\n=1+1;é 1;1,0-100\n#2;007;1 000\n'
     path = write(tmp_path, {"k.csv": text.encode("cp1252")})
@@ -201,7 +210,7 @@ REFUSED = [
     ("0 1\n-2 0\n", "line 2: the rate -2 is negative"),
     ("0 1 2\n2 0 1\n", "line 1: .* needs as many columns"),
     ("from,to,rate\nA,B,1,5\n", "line 2: this row has more cells"),
-    ("from,to,rate\nA,B,\n", "line 2: the cell under rate is empty"),
+    ("from,to,rate\nA,B,\n", "line 2: the cell under 'rate' is empty"),
     ("from,to,rate\nA,B,-1\n", "line 2: the rate -1 is negative"),
     ("from,to,rate\nA,B,1e999\n", "line 2: '1e999' overflows"),
     ("from,to,rate\nA,B,1_0\n", "line 2: '1_0' is not"),
@@ -214,6 +223,8 @@ REFUSED = [
     ("from,to,ts_energy\nA,B,1\n", "no table state,energy"),
     ("state,energy\nAb,0\nfrom,to,ts_energy\nAb,AB,1\n", "line 4: .*Did you mean 'Ab'"),
     ("state,energy (eV)\nA,0\nfrom,to,ts_energy (hartree)\nA,A,1\n", "must be eV"),
+    ("Energies in kcal/mol\nstate,energy\nA,0\nfrom,to,ts_energy\nA,A,1\n", "title mentions kcal"),
+    ({**DISCOTRESS, "stat_prob.dat": "#NUM!\n0\n0\n0\n0\n"}, "line 1: '#NUM!' is not"),
     (PATHSAMPLE, "unit"),
     ({"min.data": PATHSAMPLE["x.min.data"]}, "ts.data is missing"),
     ({**DISCOTRESS, "edge_conns.dat": "1 2\n2 5\n"}, "line 2: there is no state 5"),

@@ -13,7 +13,6 @@ import rcmc_jax as rcmc
 
 SIZE = 100
 BATCH = np.random.default_rng(0).dirichlet(np.ones(SIZE), (4, 3))
-needs_devices = pytest.mark.skipif(jax.device_count() < 4, reason="needs four devices")
 
 
 @pytest.fixture(scope="module", params=["sparse", "greedy"])
@@ -101,7 +100,7 @@ def test_host_methods_refuse_a_traced_network(method):
         (np.array([[0, -1.0], [1, 0]]), "greedy", "negative, NaN"),
         (np.array([[-1, 1.0], [2, -2]]), "greedy", "pass K.T"),
         (np.array([[0, 0.0], [1, 0]]), "fast_greedy", "balance fails"),
-        (np.array([[0, 1, 0], [1, 0, 1e-20], [0, 1e-20, 0]]), "fast_greedy", "lost its digits"),
+        (np.diag([1, 1e-20, 2], 1) + np.diag([3, 1e-20, 4], -1), "fast_greedy", "lost its digits"),
     ],
 )
 def test_bad_traced_input_warns_when_it_runs(K, method, message):
@@ -113,7 +112,6 @@ def test_bad_traced_input_warns_when_it_runs(K, method, message):
         jax.effects_barrier()
 
 
-@needs_devices
 @pytest.mark.parametrize("axis_type", [AxisType.Auto, AxisType.Explicit])
 def test_a_sharded_batch_stays_sharded(c, axis_type):
     mesh = jax.make_mesh((4,), ("batch",), axis_types=(axis_type,))
@@ -135,7 +133,6 @@ def test_a_sharded_batch_stays_sharded(c, axis_type):
     assert "all-reduce" not in program
 
 
-@needs_devices
 def test_results_follow_the_device_of_their_inputs(c):
     device = jax.devices()[2]
     p = jax.device_put(BATCH[0, 0], device)

@@ -25,12 +25,13 @@ def info(arguments: Namespace) -> None:
         low, high = rates.data.min(), rates.data.max()
         span = f"{low:.3g} to {high:.3g} ({np.log10(high) - np.log10(low):.0f} decades)"
     first = ", ".join(network.labels[:5]) + (", ..." if network.num_states > 5 else "")
+    isolated = (sizes == 1).sum()
     facts = {
         "files": ", ".join(map(str, source.files)),
         "format": describe(source, arguments),
         "states": f"{network.num_states:,} ({first})",
         "edges": edges,
-        "components": f"{len(sizes):,} (largest: {sizes.max():,} states; isolated: {(sizes == 1).sum():,})",
+        "components": f"{len(sizes):,} (largest: {sizes.max():,} states; isolated: {isolated:,})",
         "rates": span,
         "detailed balance": _balance(network, rates),
         "skipped": source.skipped or "nothing",

@@ -129,7 +129,7 @@ def parse_times(text: str, time_unit: str) -> np.ndarray:
 
 
 def parse_initial(text: str, network: Network) -> np.ndarray:
-    """Read a label, or amounts like A=0.7,B=0.3. A label may itself hold commas and equals signs."""
+    """Read a label, or amounts like A=0.7,B=0.3. A label may hold commas and equals signs."""
     p, labels = np.zeros(network.num_states), set(network.labels)
     if text not in labels and text.strip().lower() == "uniform":
         return p + 1 / len(p)

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -32,7 +33,7 @@ def sensitivity(arguments: Namespace) -> None:
         peaks = [
             [names[e], *(labels[v] for v in ends[e]), float(by_peak[e])] for e in _ranked(by_peak)
         ]
-        states = [[labels[v], float(by_state[v])] for v in _ranked(by_state)]
+        states: list[list[Any]] = [[labels[v], float(by_state[v])] for v in _ranked(by_state)]
         if output is not None and npz:
             np.savez(
                 output,
@@ -50,9 +51,7 @@ def sensitivity(arguments: Namespace) -> None:
     job.print_summary(contraction, arguments)
     if value < 1e4 * arguments.negligible * job.p.sum():
         warn("So small a yield may depend on rates that were dropped; use --negligible 0.")
-    print(
-        f"The yield of {printable(labels[product])} is {value:.6g}. Its change as one energy rises:\n"
-    )
+    print(f"The yield of {printable(labels[product])} is {value:.6g}. As one energy rises:\n")
     print_table(["transition state", "from", "to", f"per {unit}"], peaks[: arguments.top])
     print()
     print_table(["state", f"per {unit}"], states[: arguments.top])

@@ -48,7 +48,7 @@ class Count:
 
 @contextmanager
 def progress(activity: str, total: int | None = None) -> Iterator[Count]:
-    """Show the activity, its time and the share of `total` done, if it is long and on a terminal."""
+    """Show the activity, its time and its share of `total`, if it is long and on a terminal."""
     count, finished, start = Count(), threading.Event(), time.monotonic()
     if not sys.stderr.isatty():
         yield count

@@ -17,6 +17,7 @@ from .._memory import require_memory
 from .._network import Network, rates_by_source, require_network
 from .._precision import EPSILON
 from .._step1.sparse import sparse
+from .._step2.sweeps import add_rows
 from .stepper import Part, Stepper
 
 # Beyond this many lifetimes of the fastest state, the sink's share of its outflow underflows.
@@ -111,7 +112,7 @@ def _restored(x: Array, p: Array, component: np.ndarray, xp: Any) -> Array:
 
     def mass(values: Array) -> Array:
         if xp is jnp:
-            return jax.ops.segment_sum(values, component, int(component.max()) + 1)
+            return add_rows(0 * values[: component.max() + 1], component, values)
         order = np.argsort(component, kind="stable")
         return np.add.reduceat(values[order], np.unique(component[order], return_index=True)[1])
 

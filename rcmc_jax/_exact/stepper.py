@@ -20,7 +20,7 @@ _MOST_SUBSTEPS = 4096
 _FLOOR = 25 * EPSILON
 # Entry v of s^T T_m, for random signs s, samples the 2-norm of column v of T_m. So the transposed
 # series bounds the error of every p at once, but for the gap between that norm and the 1-norm.
-_PROBES, _NORM_GAP = 4, 4.0
+_PROBES, _NORM_GAP, _PROBE_DOUBT = 4, 4.0, 16
 
 
 class Part(NamedTuple):
@@ -41,6 +41,8 @@ class Stepper:
         self, rates: sp.csr_array, p: Array, total: Array, tolerance: float, device: Any
     ) -> None:
         self.rates, self.p, self.tolerance, self.device = rates, p, tolerance, device
+        # Probes overestimate. Where more substeps no longer help, the real p gets its chance.
+        self.acceptable = tolerance * (_PROBE_DOUBT if is_traced(p) else 1)
         self.total = total + (total == 0).astype(float)
 
     def solutions(self, times: np.ndarray) -> Iterator[Part]:
@@ -62,7 +64,8 @@ class Stepper:
         count, best = 1, math.inf
         while count <= _MOST_SUBSTEPS and (count == 1 or count * _FLOOR <= self.tolerance):
             estimates, part = self._try(time / count / BEST_TAU, np.array([BEST_TAU]), count)
-            if estimates[0] <= self.tolerance:
+            settled = best / 2 < estimates[0] <= self.acceptable
+            if estimates[0] <= self.tolerance or settled:
                 return part()
             count, best = 2 * count, min(best, estimates[0])
         raise AccuracyError(
@@ -97,7 +100,7 @@ class Stepper:
                 start = take(x, 0)
             error = error + np.asarray(more) / np.asarray(scale)
             estimates = np.nan_to_num(error, nan=np.inf).reshape(len(x), -1).max(axis=1, initial=0)
-            if done < count and estimates[0] > self.tolerance:
+            if done < count and estimates[0] > self.acceptable:
                 # What all the substeps would come to, at this pace.
                 return Part(x, error), np.minimum(estimates, 1e100) * (count / done)
         return Part(x, error), estimates

@@ -6,11 +6,10 @@ from pathlib import Path
 from .._errors import FormatError, MissingFileError
 from . import discotress, grrm_lists, matrix, matrix_market, minpath, numpy_files, pathsample, table
 from .contents import Contents, Options
-from .text import files_in, read_text
+from .text import HEAD, files_in, read_text
 
 Reader = Callable[[Path, Options], Contents]
 
-_HEAD = 65536
 _KNOWN = (
     "GRRM's MinPATH.rrm and lists, PATHSAMPLE, DISCOTRESS, a rate matrix, or a table with the "
     "header from,to,rate or from,to,ts_energy"
@@ -31,7 +30,7 @@ def read(path: Path, options: Options) -> Contents:
 def _recognise(path: Path, options: Options) -> Reader | None:
     if numpy_files.recognises_file(path):
         return numpy_files.read
-    head = read_text(path, options.encoding, _HEAD)
+    head = read_text(path, options.encoding, HEAD)
     for module in (minpath, grrm_lists, matrix_market, table):
         if module.recognises(head):
             return module.read

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import FormatError
-from .numbers import is_number, parse_numbers
+from .numbers import is_number, narrow, parse_numbers
 from .text import quoted, read_text
 
 WHITESPACE = " "
-_COMMENT_MARKS = ("#", "%", "!", "//")
+_COMMENT_MARKS = ("#", "%", "!", "//", "```")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SAMPLE_LINES = 200
 
@@ -44,16 +45,15 @@ def split_rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
 
 
 def is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(_COMMENT_MARKS)
+    first = row.cells[0]
+    return first.startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.fullmatch(first)
 
 
 def is_words(row: Row) -> bool:
     """Tell a title or a header from a row of numbers, even a damaged one."""
     cells = [cell for cell in row.cells if cell]
-    opens_with_digit = re.match(
-        r"[+\-\u2212.,]*\d[^ ]*$|[+-]?(nan|inf|infinity)$", cells[0], re.IGNORECASE
-    )
-    return not opens_with_digit and 2 * sum(map(is_number, cells)) <= len(cells)
+    numeric = re.fullmatch(r"[+\-.,]*(\d[^ ]*|nan|inf|infinity)|[#*].*", narrow(cells[0]).lower())
+    return not numeric and 2 * sum(map(is_number, cells)) <= len(cells)
 
 
 def number_delimiter(text: str, one_column: bool = False) -> str:
@@ -75,28 +75,29 @@ def number_delimiter(text: str, one_column: bool = False) -> str:
     return spaced if not separating and (several or one_column) else ","
 
 
-def numeric_rows(
-    text: str, path: Path, one_column: bool = False
-) -> tuple[list[Row], list[Row], str | None]:
-    """Return the title rows, the rows of data, and the decimal mark to assume."""
-    delimiter = number_delimiter(text, one_column)
+def split_title(text: str, delimiter: str, path: Path) -> tuple[list[Row], list[Row]]:
+    """Return the leading rows of words, and the rest, both without comments."""
     rows = [row for row in split_rows(text, delimiter, path) if not is_comment(row)]
     first = next((i for i, row in enumerate(rows) if not is_words(row)), len(rows))
-    return rows[:first], rows[first:], None if delimiter == "," else ","
+    return rows[:first], rows[first:]
 
 
 def read_columns(
     path: Path, encoding: str | None, wanted: int, usual: int, one_column: bool = False
 ) -> tuple[np.ndarray, list[int]]:
-    """Read the first `wanted` columns of a file whose rows have `usual` ones, and each row's line."""
-    _, rows, mark = numeric_rows(read_text(path, encoding), path, one_column)
+    """Read the first `wanted` of the `usual` columns, and the line of each row."""
+    text = read_text(path, encoding)
+    delimiter = number_delimiter(text, one_column)
+    rows, mark = split_title(text, delimiter, path)[1], None if delimiter == "," else ","
     rows = [Row(row.line, without_margins(row.cells)) for row in rows]
     fewest = max(wanted, min(usual, max((len(row.cells) for row in rows), default=0)))
+    # A format with columns that we do not need may have a couple more.
+    most = usual + 2 * (usual > wanted)
     for row in rows:
-        if not fewest <= len(row.cells) <= max(usual, wanted) + (usual > wanted) * 2:
+        if not fewest <= len(row.cells) <= most:
             raise FormatError(
-                f"expected {max(fewest, wanted)} numbers, but found {len(row.cells)} in "
-                f"{quoted(' '.join(row.cells))}. The file may be cut short, or lines may be joined.",
+                f"expected {fewest} numbers, but found {len(row.cells)} in "
+                f"{quoted(' '.join(row.cells))}. The file may be cut short or damaged.",
                 path,
                 row.line,
             )

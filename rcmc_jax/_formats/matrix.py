@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from .._errors import FormatError
 from .._rate_matrix import MatrixEntries, diagonal_mismatch, orientation, rounding_tolerance
 from .contents import Options, Rates
-from .grid import WHITESPACE, Row, is_comment, is_words, number_delimiter, parse_rows, split_rows
+from .grid import WHITESPACE, Row, number_delimiter, parse_rows, split_title
 from .numbers import is_number
 from .text import checked_name, quoted, read_text
 
@@ -68,9 +68,8 @@ def recognises(head: str) -> bool:
 def read(path: Path, options: Options) -> Rates:
     text = read_text(path, options.encoding)
     delimiter = number_delimiter(text)
-    rows = [row for row in split_rows(text, delimiter, path) if not is_comment(row)]
-    first = next((i for i, row in enumerate(rows) if not is_words(row)), len(rows))
-    header, rows = rows[first - 1] if first else None, _trimmed(rows[first:])
+    titles, rows = split_title(text, delimiter, path)
+    header, rows = titles[-1] if titles else None, _trimmed(rows)
     labels, rows = _split_labels(header, rows, delimiter != WHITESPACE, path)
     for row in rows:
         if len(row.cells) != len(rows):
@@ -81,13 +80,17 @@ def read(path: Path, options: Options) -> Rates:
                 path,
                 row.line,
             )
-    # A blank cell of a spreadsheet is no rate.
+    # A blank cell of a spreadsheet is no rate. Among written zeros, it may be a slip.
+    others = [cell for i, row in enumerate(rows) for cell in row.cells[:i] + row.cells[i + 1 :]]
+    slips = others.count("") if "0" in others or "0.0" in others else 0
     rows = [Row(row.line, [cell or "0" for cell in row.cells]) for row in rows]
     matrix = parse_rows(rows, len(rows), path, "," if delimiter in "; " else None)
     at = matrix.nonzero()
     entries = MatrixEntries(len(rows), at[0], at[1], matrix[at])
     require_rates(entries, path, np.array([row.line for row in rows])[at[0]])
-    return oriented(entries, path, options, "rate matrix", labels)
+    contents = oriented(entries, path, options, "rate matrix", labels)
+    contents.skipped["blank cells"] = slips
+    return contents
 
 
 def _trimmed(rows: list[Row]) -> list[Row]:

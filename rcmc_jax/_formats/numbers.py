@@ -17,11 +17,17 @@ _NUMBER = re.compile(
 _UNUSUAL = re.compile(r"[^0-9eE+\-.]")
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*+")
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: 0x2D, 0x2019: 0x27}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
+def narrow(text: str) -> str:
+    """Turn full-width characters, and typeset minus signs and apostrophes, into ASCII."""
+    return text if text.isascii() else text.translate(_NARROW)
+
+
 def _match(cell: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(cell.strip().replace("\u2212", "-").replace("\u2019", "'"))
+    return _NUMBER.fullmatch(narrow(cell).strip())
 
 
 def is_number(cell: str) -> bool:
@@ -69,10 +75,8 @@ def parse_numbers(
         if grouped:
             whole = whole.replace(grouped[1], "")
         if not (whole + fraction).isdigit() or (match[4] and digits.isdigit()):
-            raise fail(
-                index,
-                f"is no number with a decimal {_MARK_NAMES[decimal or '.']}, as in the rest of the file.",
-            )
+            name = _MARK_NAMES[decimal or "."]
+            raise fail(index, f"is no number with a decimal {name}, as in the rest of the file.")
         values[index] = float(f"{sign}{whole}.{fraction}e{exponent}")
         if not math.isfinite(values[index]):
             raise fail(index, "overflows a double.")

@@ -89,7 +89,7 @@ def _matrix(arrays: dict[str, np.ndarray], path: Path) -> Any:
     square = [name for name, x in arrays.items() if x.ndim == 2 and x.shape[0] == x.shape[1]]
     if "K" not in arrays and len(square) != 1:
         raise FormatError(
-            f"it holds {len(square)} square arrays among {', '.join(arrays)}; name the rate matrix K.",
+            f"it holds {len(square)} square arrays among {', '.join(arrays)}; name the rates K.",
             path,
         )
     return arrays["K" if "K" in arrays else square[0]]

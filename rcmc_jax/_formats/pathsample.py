@@ -58,6 +58,7 @@ def read(path: Path, options: Options) -> Landscape:
         states=minima[:, 0] - origin[0],
         transition_states=peaks[:, 0] - origin[0],
         edge_labels=[f"TS{number}" for number in range(1, len(peaks) + 1)],
+        remarks=[] if len(peaks) else [f"{files[1].name} lists no transition state."],
         unit=options.unit,
         kind="free" if harmonic else "electronic",
         prefactor=1 / (2 * math.pi) if harmonic else None,

@@ -4,17 +4,18 @@ import difflib
 import re
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._errors import FormatError, MissingFileError
 from .._units import UNITS
 from .contents import Landscape, Options, Rates
-from .sheet import Table, find_header, read_sheet
-from .text import files_in, quoted, read_text
+from .header import find_header
+from .sheet import Sheet, Table, read_sheet
+from .text import HEAD, files_in, quoted, read_text
 
 _PER_SECOND = {"", "s", "1s", "s1", "persecond", "sec1", "1sec", "hz"}
-_HEAD = 65536
 
 
 def recognises(head: str) -> bool:
@@ -22,77 +23,78 @@ def recognises(head: str) -> bool:
 
 
 def read(path: Path, options: Options) -> Rates | Landscape:
-    sheet = read_sheet(read_text(path, options.encoding), path)
-    tables, files = sheet.tables, [path]
-
-    def include(file: Path, kinds: set[str]) -> None:
-        other = read_sheet(read_text(file, options.encoding), file)
-        if not kinds & other.tables.keys():
-            raise FormatError("it has no table with the header state,energy.", file)
-        tables.update({kind: table for kind, table in other.tables.items() if kind in kinds})
-        sheet.ignored_columns += other.ignored_columns
-        files.append(file)
-
-    if options.state_table is not None:
-        include(options.state_table, {"states"})
-    if not tables.keys() - {"states"}:
-        include(_sibling(path, "barriers", options), {"barriers"})
-    if "rates" in tables and "barriers" in tables:
-        raise FormatError("it has both rates and ts_energy; keep one.", path, tables["rates"].line)
-    if "barriers" in tables and "states" not in tables:
-        include(_sibling(path, "states", options), {"states"})
-
+    sheet, files = _gather(path, options)
+    tables = sheet.tables
     steps = tables.get("rates") or tables["barriers"]
     position = _positions(tables.get("states"), steps)
     edges = np.array([[position[name] for name in row.cells[:2]] for row in steps.rows], np.int64)
-    common = {
+    ignored = sheet.ignored_columns
+    common: dict[str, Any] = {
         "files": files,
         "labels": list(position),
         "edges": edges.reshape(-1, 2),
-        "skipped": Counter(
-            {
-                f"columns ({', '.join(map(quoted, sheet.ignored_columns))})": len(
-                    sheet.ignored_columns
-                )
-            }
-        ),
-        "remarks": _case_remarks(list(position)),
+        "skipped": Counter({f"columns ({', '.join(map(quoted, ignored))})": len(ignored)}),
+        "remarks": _case_remarks(list(position)) if steps.rows else ["It lists no edge."],
     }
     if "rates" in tables:
-        return Rates(format="table of rates", rates=_rates(steps), **common)  # type: ignore[arg-type]
+        return Rates(format="table of rates", rates=_rates(steps), **common)
     return Landscape(
         format="table of energies",
         states=tables["states"].numbers(),
         transition_states=steps.numbers(),
         edge_labels=[f"line {row.line}" for row in steps.rows],
-        unit=_energy_unit([tables["states"], steps], options),
-        **common,  # type: ignore[arg-type]
+        unit=_energy_unit(sheet, options),
+        **common,
     )
+
+
+def _gather(path: Path, options: Options) -> tuple[Sheet, list[Path]]:
+    """Read the file, and add the table that it lacks from another."""
+    sheet, files = read_sheet(read_text(path, options.encoding), path), [path]
+    tables = sheet.tables
+
+    def include(file: Path, kind: str) -> None:
+        other = read_sheet(read_text(file, options.encoding), file)
+        if kind not in other.tables:
+            raise FormatError("it has no table with the header state,energy.", file)
+        tables[kind] = other.tables[kind]
+        sheet.ignored_columns += other.ignored_columns
+        sheet.notes += other.notes
+        files.append(file)
+
+    if options.state_table is not None:
+        include(options.state_table, "states")
+    if not tables.keys() - {"states"}:
+        include(_sibling(path, "barriers", options), "barriers")
+    if "rates" in tables and "barriers" in tables:
+        raise FormatError("it has both rates and ts_energy; keep one.", path, tables["rates"].line)
+    if "barriers" in tables and "states" not in tables:
+        include(_sibling(path, "states", options), "states")
+    return sheet, files
 
 
 def _sibling(path: Path, kind: str, options: Options) -> Path:
     """Find the one file beside `path` that holds just the other table."""
+    own_header = r"\bts[_ ]?energy" if kind == "states" else r"\bstate\W{1,9}energy"
     found = []
     for file in files_in(path.parent):
         try:
-            header = find_header(text := read_text(file, options.encoding, _HEAD))
-            alone = header and header[1] == {kind} and not re.search(_other_header(kind), text)
+            header = find_header(head := read_text(file, options.encoding, HEAD))
         except FormatError:
             continue
-        if alone and file.name != path.name:
+        if header and [*header[1].layout] == [kind] and not re.search(own_header, head.lower()):
             found.append(file)
     if len(found) == 1:
         return found[0]
     wanted = "state,energy" if kind == "states" else "from,to,ts_energy"
-    remedy = "Put both tables in one file, or load the edges and name the states (state_table= or --state-table)."
+    remedy = (
+        "Put both tables in one file, or load the edges and name the states (state_table= or "
+        "--state-table)."
+    )
     if not found:
         raise MissingFileError(f"no table {wanted} is in it or beside it. {remedy}", path)
     names = ", ".join(file.name for file in found)
     raise FormatError(f"several tables {wanted} lie beside it: {names}. {remedy}", path)
-
-
-def _other_header(kind: str) -> str:
-    return r"(?i)\bts[_ ]?energy" if kind == "states" else r"(?i)\bstate\W{1,9}energy"
 
 
 def _positions(states: Table | None, steps: Table) -> dict[str, int]:
@@ -144,10 +146,10 @@ def _rates(table: Table) -> np.ndarray:
     return rates
 
 
-def _energy_unit(tables: list[Table], options: Options) -> str:
+def _energy_unit(sheet: Sheet, options: Options) -> str:
     """Return the unit that the headers or the caller state, and otherwise kJ/mol."""
     unit = options.unit
-    for table in (table for table in tables if table.unit):
+    for table in (table for table in sheet.tables.values() if table.unit):
         letters = re.sub("[^a-z]", "", table.unit.lower())
         stated = next((x for x in UNITS if x.lower().replace("/", "") == letters), None)
         if stated is None or unit not in (None, stated):
@@ -158,4 +160,12 @@ def _energy_unit(tables: list[Table], options: Options) -> str:
                 table.line,
             )
         unit = stated
+    hint = re.search(r"(?i:kcal|hartree)|\beV\b", " ".join(sheet.notes))
+    if unit is None and hint:
+        raise FormatError(
+            f"a title mentions {hint[0]}, but the header states no unit. Write it there, as in "
+            "'energy (kcal/mol)', or give it (unit= or --unit).",
+            sheet.tables["states"].path,
+            sheet.tables["states"].line,
+        )
     return unit or "kJ/mol"

@@ -24,6 +24,8 @@ _NOT_TEXT = {
 _ODD_SPACES = re.compile("[\u00a0\u2007\u2009\u202f\u3000\f\v]")
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 _BYTES_PER_CHARACTER = 12
+# The bytes by which a format is recognised.
+HEAD = 65536
 
 
 def read_text(path: Path, encoding: str | None = None, limit: int = -1) -> str:
@@ -95,7 +97,7 @@ def files_in(folder: Path) -> list[Path]:
 
 
 def companion(path: Path, own_part: str, parts: Iterable[str]) -> Path | None:
-    """Find the file named like `path`, in any case, with one of `parts` for the regex `own_part`."""
+    """Find the file named like `path`, in any case, with one of `parts` for `own_part`."""
     match = re.fullmatch(f"(.*)(?:{own_part})(.*)", path.name, re.IGNORECASE | re.DOTALL)
     if match is None:
         return None

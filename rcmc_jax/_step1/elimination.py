@@ -28,7 +28,8 @@ class Entries(NamedTuple):
         return cls(*map(np.concatenate, zip(empty, *parts, strict=True)))
 
 
-class DenseFactor(NamedTuple):
+@dataclass(frozen=True)
+class DenseFactor:
     """Vectors of the last pivots. Row l belongs to `members[l]`, and columns follow `members`.
 
     The matrices may be padded with zeros on both axes.

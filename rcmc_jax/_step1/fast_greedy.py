@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
-from .._arrays import Array as AnyArray
-from .._arrays import round_up
+from .._arrays import Array, round_up
 from .ranking import rank
 
 # Inner products read the factor in strips of this many columns, and only the filled strips.
@@ -21,26 +20,26 @@ class Rules(NamedTuple):
     """How a Cholesky method picks pivots, and when it stops."""
 
     # The pivot is the state of the largest d / pi, while its rank is at least `lowest_rank`.
-    pi: AnyArray
-    lowest_rank: AnyArray
+    pi: Array
+    lowest_rank: Array
     # At most this many pivots are taken.
-    limit: AnyArray
+    limit: Array
     # A diagonal at or below its floor counts as zero.
-    floor: AnyArray
+    floor: Array
     # The last state of a component is never a pivot: its diagonal is zero, whatever was computed.
     # A label of n means that the rule does not apply.
-    component: AnyArray
+    component: Array
 
 
 class Cholesky(NamedTuple):
     """A partial factor, of which `count` pivots and rows are used."""
 
-    count: AnyArray
-    pivots: AnyArray
+    count: Array
+    pivots: Array
     # Row l is column l of the paper's C.
-    columns: AnyArray
+    columns: Array
     # For a pivot, d when it was chosen; for any other state, its latest d.
-    diagonal: AnyArray
+    diagonal: Array
 
 
 def gains(diagonal: Array, chosen: Array, rules: Rules) -> Array:

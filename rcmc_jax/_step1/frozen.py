@@ -1,8 +1,11 @@
 """Dense elimination in a given order, built to be differentiated. Traced code."""
 
-import jax.numpy as jnp
-from jax import Array, lax
+from typing import Any
 
+import jax.numpy as jnp
+from jax import lax
+
+from .._arrays import Array
 from .._numerics import ratio
 from .elimination import PANEL
 
@@ -15,7 +18,7 @@ def frozen_elimination(leaving: Array, entering: Array, count: Array) -> tuple[A
     """
     rows, size = leaving.shape
 
-    def eliminate_one(panel: tuple[Array, Array], row: tuple[Array, Array]) -> tuple:
+    def eliminate_one(panel: Any, row: Any) -> tuple[Any, Any]:
         (leaving, entering), (local, s) = panel, row
         later = (jnp.arange(size) > s) & (s < count.astype(s.dtype))
         departures, arrivals = (jnp.where(later, x[local], 0.0) for x in panel)
@@ -24,7 +27,7 @@ def frozen_elimination(leaving: Array, entering: Array, count: Array) -> tuple[A
         panel = _add_detours(leaving, entering, outflow[None], arrivals[None], s - local)
         return panel, (outflow, inflow, arrivals, escape)
 
-    def eliminate_panel(rates: tuple[Array, Array], start: Array) -> tuple:
+    def eliminate_panel(rates: Any, start: Array) -> tuple[Any, Any]:
         panel = tuple(lax.dynamic_slice_in_dim(x, start, PANEL) for x in rates)
         local = jnp.arange(PANEL)
         _, (outflow, inflow, arrivals, escape) = lax.scan(

@@ -2,8 +2,9 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from .._arrays import Array
 from .fast_greedy import Cholesky, Rules, best_state
 
 

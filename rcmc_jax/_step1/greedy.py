@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from .._arrays import Array
 from .ranking import rank
 
 
@@ -25,7 +26,7 @@ def greedy(rates: Array, lowest_rank: Array) -> Pivots:
     size = len(rates)
     source, target = jnp.arange(size)[:, None], jnp.arange(size)[None, :]
 
-    def choose(rates: Array) -> tuple[Array, ...]:
+    def choose(rates: Array) -> tuple:
         # Slicing a step ahead of the update lets XLA do that update in place.
         escape = rates @ jnp.ones(size)
         s = jnp.argmax(rank(escape))
@@ -50,4 +51,5 @@ def greedy(rates: Array, lowest_rank: Array) -> Pivots:
 
     vectors = jnp.zeros_like(rates)
     none = Pivots(jnp.zeros((), int), jnp.full(size, -1), jnp.ones(size), vectors, vectors)
-    return lax.while_loop(unfinished, eliminate, (none, *choose(rates)))[0]
+    start: tuple = (none, *choose(rates))
+    return lax.while_loop(unfinished, eliminate, start)[0]

@@ -18,12 +18,12 @@ class LazyFactor:
     """The rows of C, each computed only as far as it has been asked for."""
 
     def __init__(self, matrix: sp.csr_array | np.ndarray, limit: int) -> None:
-        self.matrix, size = matrix, matrix.shape[0]
+        self.matrix: Any = matrix
         self.capacity = kernels.capacity_for(limit)
         self.triangle = kernels.empty_triangle(self.capacity)
         self.pivots: list[int] = []
         # The index of a pivot in `pivots`, or -1.
-        self.place = np.full(size, -1)
+        self.place = np.full(matrix.shape[0], -1)
         # The rows of the other states. The paper's b_v is the length of a row.
         self.rows: dict[int, np.ndarray] = {}
 

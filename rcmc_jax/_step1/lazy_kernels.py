@@ -6,9 +6,9 @@ that an inner product reads only the tiles left of the diagonal. Shapes never ch
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
-from .._arrays import ONE_THREAD, round_up
+from .._arrays import ONE_THREAD, Array, round_up
 
 # Entries whose inner products are computed together.
 GROUP = 32

@@ -2,8 +2,9 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from .._arrays import Array
 from .ranking import rank
 
 # Rows of the kernel's matrix. One shape serves every network, so it compiles once.
@@ -28,11 +29,11 @@ def eliminate_window(table: Array) -> Array:
         s = jnp.argmax(rank(escape))
         return rates, escape, s, rates[s] / escape[s], rates[:, s]
 
-    def unfinished(carry: tuple[Array, ...]) -> Array:
+    def unfinished(carry: tuple) -> Array:
         _, _, _, escape, s, _, _ = carry
         return rank(escape[s]) >= needed[s]
 
-    def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(carry: tuple) -> tuple:
         count, result, rates, escape, s, outflow, arrivals = carry
         tail = jnp.stack([0.0, escape[s], s])
         result = result.at[count].set(jnp.concatenate([outflow, arrivals / escape[s], tail]))

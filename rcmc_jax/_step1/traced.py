@@ -2,10 +2,10 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
 from .._alarms import warn_if
-from .._arrays import round_up
+from .._arrays import Array, round_up
 from .._network import Network
 from .._precision import TINY
 from .elimination import PANEL

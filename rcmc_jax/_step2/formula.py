@@ -9,18 +9,28 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from .._arrays import Array
 from .._numerics import ratio
 from .factor import NEVER, DenseBlock, Factor, Triangle
-from .sweeps import add_rows, along_states, dense_backward, dense_forward, multiply, rows_of, sweep
+from .sweeps import (
+    add_rows,
+    along_states,
+    dense_backward,
+    dense_forward,
+    multiply,
+    rows_of,
+    set_rows,
+    sweep,
+)
 
 # Steps evaluated together, which bounds the working memory.
 _STEPS_AT_ONCE = 64
 
 
 def on_members(dense: DenseBlock, x: Array, function: Callable[[Array], Array]) -> Array:
-    return x.at[dense.members].set(function(rows_of(x, dense.members)), mode="drop")
+    return set_rows(x, dense.members, function(rows_of(x, dense.members)))
 
 
 def hand_on(factor: Factor, p: Array) -> Array:
@@ -94,4 +104,6 @@ def yields_at(factor: Factor, p: Array, steps: Array, states: Array) -> Array:
 
     # The last block overlaps the one before it, so the result needs no cropping.
     starts = jnp.minimum(jnp.arange(0, count, _STEPS_AT_ONCE), count - _STEPS_AT_ONCE)
-    return lax.scan(fill, jnp.zeros((*p.shape[1:], count, len(states))), starts)[0]
+    # Made from p, to have the sharding of its batch.
+    blank = jnp.broadcast_to((0 * p[0])[..., None, None], (*p.shape[1:], count, len(states)))
+    return lax.scan(fill, blank, starts)[0]

@@ -9,9 +9,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, custom_batching, lax
+from jax import custom_batching, lax
 
 from .._alarms import warn_if
+from .._arrays import Array
 from .._numerics import ratio
 from .._precision import TINY
 from .._step1.frozen import frozen_elimination
@@ -39,7 +40,7 @@ def refactor(factor: Factor, plan: Plan, sources: Array, targets: Array, rates: 
     slots, size = Slots.of(factor), len(factor.step)
     z = (
         jnp.zeros(slots.nowhere + 1)
-        .at[find_slots(factor, plan.index, sources, targets, jnp)]
+        .at[find_slots(factor, plan.lookup, sources, targets, jnp)]
         .add(rates)
     )
     z = _execute(plan.target, plan.source, plan.used, z.at[slots.one].set(1.0))

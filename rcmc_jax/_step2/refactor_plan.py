@@ -47,7 +47,7 @@ class Index(NamedTuple):
 
 
 class Plan(NamedTuple):
-    index: Index
+    lookup: Index
     target: Array  # (chunks, width)
     source: Array  # (chunks, width, 3): a, b and c
     used: Array

@@ -24,7 +24,7 @@ _MOST_ERAS, _STEPS_PER_ERA = 8, 512
 
 
 class TrajectoryStream:
-    """The rows q^(j) of one padded p, for `steps` in any order, on `states` or the first `width`."""
+    """The rows q^(j) of one padded p, for `steps`, on `states` or else the first `width`."""
 
     def __init__(
         self,

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
-from .._arrays import ONE_THREAD
+from .._arrays import ONE_THREAD, Array
 from .._step1.elimination import PANEL
 from .factor import DenseBlock, Schedule
 from .formula import on_members
@@ -31,7 +31,7 @@ class Invariants(NamedTuple):
     step: Array
     dense: DenseBlock | None
     # (members, 2): the final y and mass of the dense block's members.
-    dense_totals: Array | None
+    dense_totals: Array
 
 
 @jax.jit(compiler_options=ONE_THREAD)
@@ -60,7 +60,6 @@ def next_rows(
         first, stop = jnp.sum(pivot_steps[:, -1] < since), jnp.sum(pivot_steps[:, 0] < steps[-1])
 
         def gain_panel(index: Array, gained: Array) -> Array:
-            assert fixed.dense_totals is not None
             held = lax.dynamic_slice_in_dim(fixed.dense_totals, index * PANEL, PANEL)
             opened = gate(pivot_steps[index])
             parts = [
@@ -76,8 +75,10 @@ def next_rows(
 
         def take_back(index: Array, q: Array) -> Array:
             index = stop - 1 - index
-            panel = (array[index] for array in dense.inflow)
-            return dense_backward_panel(index * PANEL, *panel, q, rows_of(steady, dense.members))  # type: ignore[call-arg]
+            rows, series = dense.inflow.panels[index], dense.inflow.series[index]
+            return dense_backward_panel(
+                index * PANEL, rows, series, q, rows_of(steady, dense.members)
+            )
 
         q = on_members(dense, q, lambda rows: lax.fori_loop(0, stop, take_back, rows))
     return run_chunks(backward, q, steady, transpose=False).T, table[:, :, -1]

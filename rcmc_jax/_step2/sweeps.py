@@ -11,8 +11,9 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, custom_batching, lax
+from jax import custom_batching, lax
 
+from .._arrays import Array
 from .._step1.elimination import PANEL
 from .factor import Schedule, Triangle
 
@@ -26,8 +27,19 @@ def rows_of(x: Array, index: Array) -> Array:
     return x.at[index].get(mode="clip", wrap_negative_indices=False)
 
 
+def _scatter_options(x: Array) -> dict[str, Any]:
+    # On a mesh with explicit axes, JAX wants to be told that a scatter keeps the sharding.
+    sharding = jax.typeof(x).sharding
+    kept = {"out_sharding": sharding} if any(sharding.spec) else {}
+    return {"mode": "drop", "wrap_negative_indices": False, **kept}
+
+
 def add_rows(x: Array, index: Array, rows: Array) -> Array:
-    return x.at[index].add(rows, mode="drop", wrap_negative_indices=False)
+    return x.at[index].add(rows, **_scatter_options(x))
+
+
+def set_rows(x: Array, index: Array, rows: Array) -> Array:
+    return x.at[index].set(rows, **_scatter_options(x))
 
 
 def chunk_of(array: Array, index: Array) -> Array:
@@ -36,13 +48,13 @@ def chunk_of(array: Array, index: Array) -> Array:
 
 def _pull(chunk: Schedule, x: Array, gate: Array | None, total: Array) -> Array:
     """Add W x to `total`."""
-    update = None
+
+    def term(index: int) -> Array:
+        rows = rows_of(x, chunk.source[..., index])
+        return along_states(chunk.weight[..., index], rows) * rows
+
     # Unrolled, the terms fuse into one pass; XLA's reduction takes several times as long.
-    for term in range(chunk.source.shape[-1]):
-        rows = rows_of(x, chunk.source[..., term])
-        rows = along_states(chunk.weight[..., term], rows) * rows
-        update = rows if update is None else update + rows
-    assert update is not None
+    update = sum(map(term, range(1, chunk.source.shape[-1])), term(0))
     if gate is not None:
         update = jnp.where(rows_of(gate, chunk.target), update, 0.0)
     return add_rows(total, chunk.target, update)
@@ -59,7 +71,8 @@ def _push(chunk: Schedule, x: Array, gate: Array | None, total: Array) -> Array:
 
 def multiply(schedule: Schedule, x: Array, transpose: bool = False) -> Array:
     """Return W x, or W^T x, for the matrix W of a schedule."""
-    return (_push if transpose else _pull)(schedule, x, None, jnp.zeros_like(x))
+    # Unlike zeros_like, 0 * x keeps an explicit sharding.
+    return (_push if transpose else _pull)(schedule, x, None, 0 * x)
 
 
 def run_chunks(schedule: Schedule, x: Array, gate: Array | None, transpose: bool) -> Array:
@@ -67,8 +80,8 @@ def run_chunks(schedule: Schedule, x: Array, gate: Array | None, transpose: bool
 
     def step(index: Array, x: Array) -> Array:
         index = schedule.used - 1 - index if transpose else index
-        arrays = (chunk_of(array, index) for array in schedule[:3])
-        return (_push if transpose else _pull)(Schedule(*arrays, None), x, gate, x)  # type: ignore[call-arg]
+        target, source, weight = (chunk_of(array, index) for array in schedule[:3])
+        return (_push if transpose else _pull)(Schedule(target, source, weight, 1), x, gate, x)
 
     return lax.fori_loop(jnp.zeros_like(schedule.used), schedule.used, step, x)
 
@@ -111,7 +124,7 @@ def sweep(
     """
     product = _push if transpose else _pull
     return lax.custom_linear_solve(
-        lambda z: z - product(schedule, z, gate, jnp.zeros_like(z)),
+        lambda z: z - product(schedule, z, gate, 0 * z),
         x,
         lambda _, z: _SOLVERS[transpose](schedule, z, gate),
         lambda _, z: _SOLVERS[not transpose](schedule, z, gate),
