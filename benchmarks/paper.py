@@ -1,4 +1,4 @@
-"""Redo the paper's experiments on synthetic networks, for docs/methods.md.
+"""Redo the paper's experiments on synthetic networks, for docs/algorithms.md.
 
 python benchmarks/paper.py [--output FOLDER] [--sweep SIZE ...] [--table SIZE ...]
 """

@@ -33,7 +33,7 @@ def frozen_elimination(leaving: Array, entering: Array, count: Array) -> tuple[A
         _, (outflow, inflow, arrivals, escape) = lax.scan(
             eliminate_one, panel, (local, start + local)
         )
-        return _add_detours(*rates, outflow, arrivals, 0), (outflow, inflow, escape)
+        return _add_detours(rates[0], rates[1], outflow, arrivals, 0), (outflow, inflow, escape)
 
     _, result = lax.scan(eliminate_panel, (leaving, entering), jnp.arange(0, rows, PANEL))
     return result[0].reshape(rows, size), result[1].reshape(rows, size), result[2].reshape(rows)
