@@ -7,6 +7,7 @@ import argparse
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -64,6 +65,7 @@ def against_peer(name: str, net: rcmc.Network, t_max: float, options: Options) -
 
 def lj13(options: Options) -> None:
     if options.lj13:
+        warnings.filterwarnings("ignore", ".*self loops")
         net = rcmc.load(options.lj13, 0.1, unit="reduced")
         against_peer("LJ13 (real; kT = 0.1, t = 100)", net, 100.0, options)
 

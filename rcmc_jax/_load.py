@@ -12,6 +12,7 @@ from ._checks import concrete, one_of, positive_scalar
 from ._energies import Energies, highest_ends
 from ._errors import FormatError, InputError, warn
 from ._formats.contents import ENERGY_KINDS, ORIENTATIONS, Contents, Landscape, Options, Rates
+from ._memory import paused_collector
 from ._network import Network, checked_labels, finish, from_landscape, submerged_remark
 from ._precision import require_x64
 
@@ -96,7 +97,7 @@ def read_source(
         None if state_table is None else Path(state_table).expanduser(),
         encoding,
     )
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), paused_collector():
         contents = _formats.read(Path(path).expanduser(), options)
         if energy is not None and getattr(contents, "kind", "given") == "given":
             raise FormatError(f"it offers no choice of energies, so {energy} cannot be used.", path)

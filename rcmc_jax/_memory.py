@@ -1,6 +1,9 @@
-"""Refuse work that cannot fit, before the operating system kills the process for it."""
+"""Refuse work that cannot fit in memory, and keep the garbage collector out of hot loops."""
 
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -45,3 +48,15 @@ def require_memory(size: float, what: str, remedy: str) -> None:
             f"{what} needs {size / _GIB:.4g} GiB of memory, and the limit is {limit / _GIB:.3g} "
             f"GiB (RCMC_MEMORY_GIB changes it). {remedy}"
         )
+
+
+@contextmanager
+def paused_collector() -> Iterator[None]:
+    """Code that builds millions of small containers would spend a third of its time in it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,5 +1,6 @@
 """The `rcmc-jax` command."""
 
+import gc
 import os
 import signal
 import sys
@@ -42,3 +43,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         tell(f"internal error: {error!r}. Set RCMC_TRACEBACK=1 to see where, and please report it.")
     return 1
+
+
+def process() -> int:
+    """Run `main` as a whole process."""
+    # Collecting JAX's objects, while working and at exit, takes a tenth of a short run.
+    gc.freeze()
+    status = main()
+    gc.freeze()
+    return status

@@ -10,6 +10,7 @@ from itertools import chain
 import numpy as np
 import scipy.sparse as sp
 
+from .._memory import paused_collector
 from . import remainder as costs
 from .columns import offsets
 from .elimination import Entries
@@ -19,6 +20,7 @@ from .remainder import Remainder
 Rates = dict[int, float]
 
 
+@paused_collector()
 def eliminate_sequentially(rest: Remainder) -> None:
     """Eliminate in Greedy's order until nothing is live, or pivots grow heavy enough for rounds."""
     leaving, entering = _to_dictionaries(rest.rates)

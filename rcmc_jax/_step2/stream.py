@@ -16,9 +16,9 @@ from .._arrays import device_of, padded_size, power_of_two, shareable_zeros, to_
 from .factor import NEVER, Factor
 from .formula import forward_pass
 from .layout import make_schedules, scheduled_entries
-from .stream_kernel import Gains, Invariants, next_rows
+from .stream_kernel import Block, Gains, Invariants, next_rows
 
-_ROWS, _GAINS_PER_CHUNK = 32, 128
+_ROWS, _GAINS_PER_CHUNK, _FEW_FROM = 64, 128, 4096
 # The steps are cut into eras, each with its own backward schedule. They run independently.
 _MOST_ERAS, _STEPS_PER_ERA = 8, 512
 
@@ -56,7 +56,9 @@ class TrajectoryStream:
             members = np.asarray(dense.members)
             dense, dense_totals = dense._replace(members=number[members]), np.c_[y, mass][members]
         self._invariants = to_device(Invariants(gains, step[kept], dense, dense_totals))
-        self._gain_steps = gains.step.ravel()
+        self._gains, self._always_touched = gains, np.zeros(len(kept), bool)
+        if dense is not None:
+            self._always_touched[dense.members] = True
         self._start = to_device(np.c_[p[kept], np.ones(len(kept))], device_of(factor))
         self._columns = slice(width) if states is None else number[states]
         self._steps, self.shape = steps, (len(steps), width if states is None else len(states))
@@ -93,19 +95,26 @@ class TrajectoryStream:
         totals, since = self._start, 0
         for start in range(0, len(self._eras[era]), _ROWS):
             rows = self._eras[era][start : start + _ROWS]
-            steps = np.full(_ROWS, self._steps[rows[-1]], np.int32)
-            steps[: len(rows)] = self._steps[rows]
-            first, stop = self._gain_steps.searchsorted(np.array([since, steps[-1]], np.int32))
-            bounds = np.array(
-                [since, first // _GAINS_PER_CHUNK, -(-stop // _GAINS_PER_CHUNK)], np.int32
-            )
+            block = self._plan_block(self._steps[rows], since)
             # A new thread has neither the caller's 64-bit scope nor its trace.
             with jax.core.eval_context(), jax.enable_x64(True):
-                block, totals = next_rows(
-                    self._invariants, self._schedules[era], totals, steps, bounds
-                )
-            since = steps[-1]
-            yield rows, np.asarray(block)[: len(rows), self._columns]
+                q, totals = next_rows(self._invariants, self._schedules[era], totals, block)
+            since = block.steps[-1]
+            yield rows, np.asarray(q)[: len(rows), self._columns]
+
+    def _plan_block(self, wanted: np.ndarray, since: int) -> Block:
+        steps = np.full(_ROWS, wanted[-1], np.int32)
+        steps[: len(wanted)] = wanted
+        first, stop = self._gains.step.ravel().searchsorted(np.array([since, steps[-1]], np.int32))
+        changes = self._always_touched.copy()
+        changes[self._gains.row.ravel()[first:stop] // 2] = True
+        states, size = changes.nonzero()[0], len(changes)
+        # Two sizes, and so two compilations: most blocks touch few states.
+        few = size >= _FEW_FROM and len(states) <= size // 4
+        touched = np.full(size // 4 if few else size, size - 1, np.int32)
+        touched[: len(states)] = states
+        chunks = first // _GAINS_PER_CHUNK, -(-stop // _GAINS_PER_CHUNK)
+        return Block(steps, touched, np.array([since, *chunks], np.int32))
 
 
 def _sorted_gains(rows: np.ndarray, steps: np.ndarray, amounts: np.ndarray, padding: int) -> Gains:

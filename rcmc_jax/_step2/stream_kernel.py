@@ -10,7 +10,7 @@ from .._arrays import ONE_THREAD, Array
 from .._step1.elimination import PANEL
 from .factor import DenseBlock, Schedule
 from .formula import on_members
-from .sweeps import add_rows, chunk_of, dense_backward_panel, rows_of, run_chunks
+from .sweeps import add_rows, chunk_of, dense_backward_panel, rows_of, run_chunks, set_rows
 
 
 class Gains(NamedTuple):
@@ -34,25 +34,37 @@ class Invariants(NamedTuple):
     dense_totals: Array
 
 
+class Block(NamedTuple):
+    steps: Array
+    # The states whose y or mass changes, padded with the padding state.
+    touched: Array
+    # The step of the incoming totals, and the range of chunks of gains to add.
+    bounds: Array
+
+
 @jax.jit(compiler_options=ONE_THREAD)
 def next_rows(
-    fixed: Invariants, backward: Schedule, totals: Array, steps: Array, bounds: Array
+    fixed: Invariants, backward: Schedule, totals: Array, block: Block
 ) -> tuple[Array, Array]:
-    """Return q at ascending `steps`, as rows, and the (states, 2) totals at the last of them.
+    """Return q at ascending steps, as rows, and the (states, 2) totals at the last of them.
 
-    `bounds` holds the step of the incoming totals, and the range of chunks of gains to apply.
+    Only the touched states get a y and a mass for every step; the others keep theirs.
     """
-    size, since = len(fixed.step), bounds[0]
+    steps, touched, (since, first_chunk, stop_chunk) = block
+    local = jnp.full(len(totals), len(touched), jnp.int32)
+    local = local.at[touched].set(jnp.arange(len(touched), dtype=jnp.int32))
 
     def gate(step: Array) -> Array:
         return (since <= step)[:, None] & (step[:, None] < steps[None, :])
 
     def gain(index: Array, table: Array) -> Array:
         row, step, amount = (chunk_of(array, index) for array in fixed.gains)
-        return add_rows(table, row, jnp.where(gate(step), amount[:, None], 0.0))
+        return add_rows(
+            table, 2 * local[row // 2] + row % 2, jnp.where(gate(step), amount[:, None], 0.0)
+        )
 
-    table = jnp.broadcast_to(totals.reshape(-1, 1), (2 * size, len(steps)))
-    table = lax.fori_loop(bounds[1], bounds[2], gain, table).reshape(size, 2, -1)
+    table = jnp.broadcast_to(totals[touched].reshape(-1, 1), (2 * len(touched), len(steps)))
+    table = lax.fori_loop(first_chunk, stop_chunk, gain, table).reshape(len(touched), 2, -1)
     steady = fixed.step[:, None] < steps[None, :]
 
     if (dense := fixed.dense) is not None:
@@ -68,9 +80,13 @@ def next_rows(
             ]
             return gained + jnp.stack(parts, axis=1)
 
-        table = on_members(dense, table, lambda rows: lax.fori_loop(first, stop, gain_panel, rows))
+        gained = lax.fori_loop(
+            first, stop, gain_panel, jnp.zeros((len(dense.members), *table.shape[1:]))
+        )
+        table = add_rows(table, local[dense.members], gained)
 
-    q = jnp.where(steady, 0.0, table[:, 0] / table[:, 1])
+    q = jnp.where(steady, 0.0, totals[:, :1] / totals[:, 1:])
+    q = set_rows(q, touched, jnp.where(steady[touched], 0.0, table[:, 0] / table[:, 1]))
     if dense is not None:
 
         def take_back(index: Array, q: Array) -> Array:
@@ -81,4 +97,6 @@ def next_rows(
             )
 
         q = on_members(dense, q, lambda rows: lax.fori_loop(0, stop, take_back, rows))
-    return run_chunks(backward, q, steady, transpose=False).T, table[:, :, -1]
+    return run_chunks(backward, q, steady, transpose=False).T, set_rows(
+        totals, touched, table[:, :, -1]
+    )
