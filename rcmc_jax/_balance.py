@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ._errors import warn
+from ._precision import TINY
 
 # Rates printed with three digits move ln(flux ratio) by up to this much for each edge of a cycle.
 _ROUNDING_PER_EDGE, _CLEAR_VIOLATION = 0.005, 0.05
@@ -51,8 +52,11 @@ def measure_balance(rates: sp.csr_array, log_stationary: np.ndarray | None = Non
         # A one-way step is the limit of a very slow reverse, unless it lies on a cycle that
         # implies a reverse as fast as rates that the matrix does hold.
         cycle = components(rates, "strong")
-        implied = log_rates + log_pi[sources] - log_pi[targets]
-        missing = (group[sources] != group[targets]) | (implied > log_rates.min() - 1)
+        # Between two trees the fall in pi is unknown, but a cycle can regain only what they span.
+        fall = np.where(
+            group[sources] == group[targets], log_pi[targets] - log_pi[sources], np.ptp(log_pi)
+        )
+        missing = log_rates - fall > max(log_rates.min() - 1, np.log(TINY) + 1)
         excess[~paired & (cycle[sources] == cycle[targets]) & missing] = np.inf
 
     def worst(scores: np.ndarray) -> tuple[int, int] | None:

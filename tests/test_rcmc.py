@@ -102,6 +102,12 @@ def test_sixty_kelvin(seed):
         assert_close(c.yields(p), reference.yields(dense(net), steady, p), atol=1e-18)
 
 
+def test_rates_that_underflowed_are_no_violation_of_balance():
+    net = rcmc.Network.from_energies(*networks.synthetic(1765), 60.0)
+    bare = rcmc.contract(rcmc.Network.from_rates(net.rate_matrix()), DAY)
+    assert bare.steady.tolist() == rcmc.contract(net, DAY).steady.tolist()
+
+
 def test_a_fast_hub_makes_no_clique_of_slow_leaves():
     K = networks.star(20000, 1e6, 1e-9).tocsc()
     c = rcmc.contract(rcmc.Network.from_rates(K), DAY)
