@@ -10,21 +10,19 @@ import numpy as np
 from .._errors import FormatError, MissingFileError
 from .._units import thermal_energy
 from .contents import Landscape, Options
-from .minpath import connection, state_ids
+from .minpath import END, FLAGS, connection, state_ids
 from .numbers import is_number, parse_numbers
 from .text import companion, files_in, quoted, read_text
 
-_FLAGS = re.IGNORECASE | re.ASCII
 _TITLES = {
     "EQ": r"Equilibrium\s++Structures",
     "TS": r"Transition\s++Structures",
     "PT": r"Path\s++Top",
 }
-_BLOCK = re.compile(r"#\s*+Geometry\s++of\s++(EQ|TS|PT)\s++(\d{1,18})\b", _FLAGS)
-_VALUE = re.compile(r"(Energy|ZPVE)\s*+=\s*+([^\s(]*+)", _FLAGS)
-_MODES = re.compile(r"Normal\s++mode\s++eigenvalues.*?=\s*+(\d{1,9})", _FLAGS)
-_END = r"(-?\d{1,18}+|DC\d*+|\?++)"
-_CONNECTION = re.compile(rf"CONNECTION\s*+:\s*+{_END}\s*+-\s*+{_END}(?!\S)", _FLAGS)
+_BLOCK = re.compile(r"#\s*+Geometry\s++of\s++(EQ|TS|PT)\s++(\d{1,18})\b", FLAGS)
+_VALUE = re.compile(r"(Energy|ZPVE)\s*+=\s*+([^\s(]*+)", FLAGS)
+_MODES = re.compile(r"Normal\s++mode\s++eigenvalues.*?=\s*+(\d{1,9})", FLAGS)
+_CONNECTION = re.compile(rf"CONNECTION\s*+:\s*+{END}\s*+-\s*+{END}(?!\S)", FLAGS)
 _NAME = r"(?:EQ|TS|PT)_list"
 _ELECTRON_MASSES_PER_AMU = 1822.888
 
@@ -48,7 +46,7 @@ class _Block:
 def list_kind(head: str) -> str | None:
     """Tell whether a text is a list of "EQ"s, "TS"s or "PT"s."""
     for kind, title in _TITLES.items():
-        if re.search(rf"List\s++of\s++{title}", head, _FLAGS):
+        if re.search(rf"List\s++of\s++{title}", head, FLAGS):
             return kind
     block = _BLOCK.search(head)
     return block[1].upper() if block else None
@@ -106,7 +104,7 @@ def read(path: Path, options: Options) -> Landscape:
 
 def _find_lists(path: Path, options: Options) -> dict[str, Path]:
     """Find the siblings by name, or by content if the files have been renamed."""
-    if re.search(_NAME, path.name, _FLAGS):
+    if re.search(_NAME, path.name, FLAGS):
         found = {kind: companion(path, _NAME, [f"{kind}_list"]) for kind in _TITLES}
         files = {kind: file for kind, file in found.items() if file}
     else:

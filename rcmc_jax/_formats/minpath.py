@@ -11,15 +11,13 @@ from .contents import Landscape, Options, require_plausible
 from .numbers import parse_numbers
 from .text import quoted, read_text
 
-_FLAGS = re.IGNORECASE | re.ASCII
-_TITLE = re.compile(r"\s*+List\s++of\s++(EQ|TS|PT)s\s*+\(\s*+(\d{1,30})\s*+\)", _FLAGS)
-_END = r"(-?\d{1,18}+|DC\d*+|\?++)"
-_STATE = re.compile(r"\s*+EQ\s*+(\d{1,18})\s*+\(([^()]*+)\)", _FLAGS)
-_EDGE = re.compile(
-    rf"\s*+(?:TS|PT)\s*+(\d++)\s*+:\s*+{_END}\s*+-\s*+{_END}\s*+\(([^()]*+)\)", _FLAGS
-)
-_APPENDIX = re.compile(r"\s*+(Connectivity|Rate\s++constant)\s++matrix", _FLAGS)
-_ENTRY_START = re.compile(r"\s*+(EQ|TS|PT)\b", _FLAGS)
+FLAGS = re.IGNORECASE | re.ASCII
+_TITLE = re.compile(r"\s*+List\s++of\s++(EQ|TS|PT)s\s*+\(\s*+(\d{1,30})\s*+\)", FLAGS)
+END = r"(-?\d{1,18}+|DC\d*+|\?++)"
+_STATE = re.compile(r"\s*+EQ\s*+(\d{1,18})\s*+\(([^()]*+)\)", FLAGS)
+_EDGE = re.compile(rf"\s*+(?:TS|PT)\s*+(\d++)\s*+:\s*+{END}\s*+-\s*+{END}\s*+\(([^()]*+)\)", FLAGS)
+_APPENDIX = re.compile(r"\s*+(Connectivity|Rate\s++constant)\s++matrix", FLAGS)
+_ENTRY_START = re.compile(r"\s*+(EQ|TS|PT)\b", FLAGS)
 _EXAMPLES = {"EQ": "EQ 0 (12.3)", "TS": "TS 0: 1 - 2 (45.6)", "PT": "PT 0: 1 - 2 (45.6)"}
 
 Entries = list[tuple[int, tuple[str, ...]]]
@@ -27,7 +25,7 @@ Entries = list[tuple[int, tuple[str, ...]]]
 
 def recognises(head: str) -> bool:
     return bool(
-        re.search(r"List\s++of\s++(EQ|TS|PT)s\s*+\(|^[ \t]*+nsteps[ \t]*+:", head, _FLAGS | re.M)
+        re.search(r"List\s++of\s++(EQ|TS|PT)s\s*+\(|^[ \t]*+nsteps[ \t]*+:", head, FLAGS | re.M)
     )
 
 

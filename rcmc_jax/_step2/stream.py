@@ -51,14 +51,13 @@ class TrajectoryStream:
             np.append(forward.data * y[forward.col], backward.data * mass[backward.row]),
             padding,
         )
+        self._gains, self._always_touched = gains, np.zeros(len(kept), bool)
         dense, dense_totals = factor.dense, None
         if dense is not None:
             members = np.asarray(dense.members)
             dense, dense_totals = dense._replace(members=number[members]), np.c_[y, mass][members]
-        self._invariants = to_device(Invariants(gains, step[kept], dense, dense_totals))
-        self._gains, self._always_touched = gains, np.zeros(len(kept), bool)
-        if dense is not None:
             self._always_touched[dense.members] = True
+        self._invariants = to_device(Invariants(gains, step[kept], dense, dense_totals))
         self._start = to_device(np.c_[p[kept], np.ones(len(kept))], device_of(factor))
         self._columns = slice(width) if states is None else number[states]
         self._steps, self.shape = steps, (len(steps), width if states is None else len(states))
