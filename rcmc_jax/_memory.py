@@ -5,28 +5,13 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 
 from ._errors import InputError, TooLargeError
+from ._installed_memory import installed_bytes
 
 _GIB = 2**30
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _USABLE_SHARE = 0.8
-_ASSUMED_WHEN_UNKNOWN = 16 * _GIB
-
-
-@cache
-def _installed_bytes() -> int:
-    try:
-        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    except (AttributeError, ValueError, OSError):
-        limits = [_ASSUMED_WHEN_UNKNOWN]
-    for path in _CONTAINER_LIMITS:
-        try:
-            limits.append(int(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(limits)
+_installed_bytes = cache(installed_bytes)
 
 
 def memory_limit() -> float:
