@@ -7,6 +7,7 @@ import runpy
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -185,6 +186,18 @@ def test_an_interrupted_write_leaves_the_output_alone(command, tmp_path, monkeyp
         yield np.zeros((1, 5))
         raise KeyboardInterrupt
 
+    def remember(path, *arguments, **options):
+        handles[path] = open_file(path, *arguments, **options)
+        return handles[path]
+
+    def unlink_as_on_windows(path, **options):
+        if not handles[path].closed:
+            raise PermissionError("The file is in use")
+        unlink(path, **options)
+
+    handles, open_file, unlink = {}, Path.open, Path.unlink
+    monkeypatch.setattr(Path, "open", remember)
+    monkeypatch.setattr(Path, "unlink", unlink_as_on_windows)
     monkeypatch.setattr(rcmc.Contraction, "trajectory_blocks", interrupted)
     (tmp_path / "out.csv").write_text("precious")
     command("run", TABLE, "-o", tmp_path / "out.csv", status=130)

@@ -8,7 +8,7 @@ import secrets
 import shutil
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -53,10 +53,12 @@ def replacing(
                 shutil.copymode(target, draft)
             draft.replace(target)
     finally:
+        # Windows cannot remove an open file. Closing flushes, which fails again on a full disk.
+        for file in files.values():
+            with suppress(OSError):
+                file.close()
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
-        for file in files.values():
-            file.close()
 
 
 def is_npz(path: Path | None) -> bool:
