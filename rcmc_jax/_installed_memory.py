@@ -41,7 +41,7 @@ def _physical_bytes() -> int:
 
 
 def _cgroup_limits(root: Path) -> Iterator[int]:
-    """Yield the limits of our cgroup and of its parents. Slurm sets one on the job, not the task."""
+    """Yield the limits of our cgroup and of its parents. Slurm limits the job, not the task."""
     groups = _own_groups(root)
     for version, mounted_group, mount_point in _mounts(root):
         group = groups.get(version, mounted_group)

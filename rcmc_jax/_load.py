@@ -1,7 +1,6 @@
 """From a file to a `Network`."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,11 +8,11 @@ import numpy as np
 
 from . import _formats, _units
 from ._checks import concrete, one_of, positive_scalar
-from ._energies import Energies, highest_ends
 from ._errors import FormatError, InputError, warn
-from ._formats.contents import ENERGY_KINDS, ORIENTATIONS, Contents, Landscape, Options, Rates
+from ._formats.assemble import assemble
+from ._formats.contents import ENERGY_KINDS, ORIENTATIONS, PARALLEL_RULES, Landscape, Options
 from ._memory import paused_collector
-from ._network import Network, checked_labels, finish, from_landscape, submerged_remark
+from ._network import Network
 from ._precision import require_x64
 
 
@@ -27,6 +26,7 @@ class Source(NamedTuple):
     edge_labels: list[str]
     skipped: str
     remarks: list[str]
+    details: list[str]
 
     def warn(self) -> None:
         notes = [f"Skipped {self.skipped}."] if self.skipped else []
@@ -44,6 +44,7 @@ def load(
     clamp_barriers: bool = False,
     state_table: str | os.PathLike[str] | None = None,
     encoding: str | None = None,
+    parallel: str = "add",
 ) -> Network:
     """Read a network from a file or a folder, in a format recognised by its content.
 
@@ -66,9 +67,20 @@ def load(
         The table `state,energy` that goes with a table of edges.
     encoding : str, optional
         For names in a code page. UTF-8, UTF-16 and UTF-32 are recognised.
+    parallel : {"add", "lowest"}
+        Add the rates of transition states that join the same two states, or keep only the lowest,
+        as GRRM does. Of bare rates, "lowest" keeps the fastest in each direction.
     """
     source = read_source(
-        path, temperature, unit, energy, orientation, clamp_barriers, state_table, encoding
+        path,
+        temperature,
+        unit,
+        energy,
+        orientation,
+        clamp_barriers,
+        state_table,
+        encoding,
+        parallel,
     )
     source.warn()
     return source.network
@@ -83,6 +95,7 @@ def read_source(
     clamp_barriers: bool,
     state_table: str | os.PathLike[str] | None,
     encoding: str | None,
+    parallel: str,
 ) -> Source:
     require_x64()
     if not isinstance(path, str | os.PathLike):
@@ -97,44 +110,19 @@ def read_source(
         None if state_table is None else Path(state_table).expanduser(),
         encoding,
     )
+    one_of(parallel, "parallel", PARALLEL_RULES)
     with np.errstate(all="ignore"), paused_collector():
         contents = _formats.read(Path(path).expanduser(), options)
         if energy is not None and getattr(contents, "kind", "given") == "given":
             raise FormatError(f"it offers no choice of energies, so {energy} cannot be used.", path)
-        proper = contents.edges[:, 0] != contents.edges[:, 1]
-        contents.skipped["self loops"] += int((~proper).sum())
         try:
-            network = _build(contents, proper, options.temperature, clamp_barriers)
+            network, kept = assemble(contents, options.temperature, clamp_barriers, parallel)
         except InputError as error:
             raise FormatError(str(error), path) from None
     skipped = ", ".join(f"{count:,} {what}" for what, count in contents.skipped.items() if count)
-    names = [
-        x for x, kept in zip(getattr(contents, "edge_labels", []), proper, strict=False) if kept
-    ]
-    return Source(network, contents.format, contents.files, names, skipped, contents.remarks)
-
-
-def _build(contents: Contents, proper: np.ndarray, temperature: float, clamp: bool) -> Network:
-    edges, size = contents.edges[proper].astype(np.int32), len(contents.labels)
-    if isinstance(contents, Rates):
-        labels, log_pi = checked_labels(contents.labels, size), contents.log_stationary
-        return finish(
-            Network(edges[:, 0], edges[:, 1], contents.rates[proper], log_pi, None, size, labels)
-        )
-
-    assert isinstance(contents, Landscape)
-    states, peaks, unit = contents.states, contents.transition_states[proper], contents.unit
-    if clamp:
-        peaks = np.maximum(peaks, highest_ends(states, edges))
-    elif remark := submerged_remark(states, edges, peaks):
-        contents.remarks.append(remark)
-    prefactor = contents.prefactor or _units.attempt_frequency(temperature, unit)
-    thermal = _units.thermal_energy(temperature, unit)
-    energies = Energies(states, edges, peaks, thermal, prefactor, unit, contents.kind)
-    if terms := contents.entropic_terms:
-        energies = replace(
-            energies, states=states + terms[0], transition_states=peaks + terms[1][proper]
-        )
-    if not np.isfinite(np.append(energies.states, energies.transition_states)).all():
-        raise InputError("an energy overflows a double.")
-    return from_landscape(energies, contents.labels, None)
+    names = (
+        [contents.edge_labels[x] for x in kept.tolist()] if isinstance(contents, Landscape) else []
+    )
+    return Source(
+        network, contents.format, contents.files, names, skipped, contents.remarks, contents.details
+    )

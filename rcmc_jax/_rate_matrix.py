@@ -14,6 +14,7 @@ from ._errors import InputError, warn
 # How far a diagonal entry may be from its column's sum: float32 passes silently, and anything
 # that rounding to three digits could not explain is an error.
 _SINGLE_PRECISION, _THREE_DIGITS = 1e-6, 2e-2
+_ONE_DECIMAL = 0.101
 
 
 class MatrixEntries(NamedTuple):
@@ -21,6 +22,11 @@ class MatrixEntries(NamedTuple):
     rows: Array
     columns: Array
     values: Array
+
+    @classmethod
+    def of_dense(cls, matrix: np.ndarray) -> "MatrixEntries":
+        rows, columns = matrix.nonzero()
+        return cls(len(matrix), rows, columns, matrix[rows, columns])
 
 
 def off_diagonal_rates(matrix: Any) -> MatrixEntries:
@@ -43,6 +49,8 @@ def off_diagonal_rates(matrix: Any) -> MatrixEntries:
         )
         problem = f"K[{worst}, {worst}] is {given}, but the rates out of that state sum to {total}"
         if by_column[worst] > _THREE_DIGITS:
+            if remark := probability_remark(entries):
+                raise InputError(f"K is no rate matrix. {remark}")
             raise InputError(
                 f"{problem}. Columns must sum to zero: model a loss as a rate into one more "
                 "state, or zero the diagonal to have it filled in."
@@ -81,8 +89,7 @@ def matrix_entries(matrix: Any) -> MatrixEntries:
         return MatrixEntries(size, matrix.row, matrix.col, matrix.data)
     if is_traced(matrix):
         return MatrixEntries(size, *np.divmod(np.arange(size * size), size), matrix.ravel())
-    rows, columns = matrix.nonzero()
-    return MatrixEntries(size, rows, columns, matrix[rows, columns])
+    return MatrixEntries.of_dense(matrix)
 
 
 def check_values(entries: MatrixEntries) -> None:
@@ -119,6 +126,37 @@ def orientation(entries: MatrixEntries) -> str | None:
     if best > _THREE_DIGITS or not clear:
         return None
     return "column" if by_column < by_row else "row"
+
+
+def probability_remark(entries: MatrixEntries) -> str | None:
+    """Say so if the rows or the columns sum to one, as transition probabilities do."""
+    size, rows, columns, values = entries
+    if not ((values >= 0) & (values <= 1)).all():
+        return None
+    # With no diagonal it may as well hold rates, so it takes more to convince us.
+    stays = (values[rows == columns] > 0).any()
+    if not stays and np.isin(values, (0, 1)).all():
+        return None
+    for name, lines in (("row", rows), ("column", columns)):
+        sums = np.bincount(lines, values, size)
+        slack = min(_rounding_of_a_sum(values, size), _ONE_DECIMAL if stays else _THREE_DIGITS)
+        # A state that a simulation never visited has no probabilities at all.
+        visited = sums[sums > 0] if stays else sums
+        if 2 * len(visited) > size and (np.abs(visited - 1) <= slack).all():
+            return (
+                f"Its {name}s sum to one, so it holds transition probabilities, not rates. For "
+                "probabilities P over a lag time tau, the rates are logm(P) / tau, or about "
+                "(P - I) / tau if tau is short."
+            )
+    return None
+
+
+def _rounding_of_a_sum(values: np.ndarray, terms: int) -> float:
+    """Return the error in a sum near one, of values cut to some decimals or to some digits."""
+    for decimals in range(1, 9):
+        if (np.abs(values.round(decimals) - values) < 1e-12).all():
+            return max(terms * 10.0**-decimals / 2 + 1e-12, rounding_tolerance(values))
+    return max(rounding_tolerance(values), 1e-5)
 
 
 def rounding_tolerance(values: np.ndarray) -> float:

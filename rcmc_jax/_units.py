@@ -1,4 +1,4 @@
-"""Energy units, and the two constants of an Eyring rate."""
+"""Units of energy and of time, and the two constants of an Eyring rate."""
 
 from ._arrays import Array
 from ._errors import InputError
@@ -13,6 +13,24 @@ _JOULES = {
 }
 REDUCED = "reduced"
 UNITS = (*_JOULES, REDUCED)
+
+SECONDS = {
+    name: seconds
+    for names, seconds in (
+        ("fs", 1e-15),
+        ("ps", 1e-12),
+        ("ns", 1e-9),
+        ("us \u00b5s \u03bcs", 1e-6),
+        ("ms", 1e-3),
+        ("s sec second seconds", 1.0),
+        ("min minute minutes", 60.0),
+        ("h hr hour hours", 3600.0),
+        ("d day days", 86400.0),
+        ("w week weeks", 604800.0),
+        ("y yr year years", 31557600.0),
+    )
+    for name in names.split()
+}
 
 
 def canonical_unit(unit: str) -> str:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import constants
+from support import assert_close, dense
 
 
 class Sample(NamedTuple):
@@ -119,6 +120,35 @@ SAMPLES = {
         NAMES,
         PLAIN,
     ),
+    "topsearch": Sample(
+        {
+            "min.data": "1 -12.5\n0 0.0\n2 3.25\n3 9.5\n",
+            "ts.data": "0 1 60.5\n2 1 75.75\n",
+        },
+        {"unit": "kJ/mol"},
+        FROM_ZERO,
+        MOLAR,
+    ),
+    "wrapped": Sample(
+        {
+            "sim.log": "Contraction of the reaction path network\nSS of each EQ:\n EQ - 0: 5\n\n"
+            "Rate constant matrix (SS-n --> SS-m):\n"
+            " SS - 0: 0.00e+00 2.50e+00 0.00e+00\n   0.00e+00\n"
+            " SS - 1: 5.00e-01 0.00e+00 2.50e-01\n   0.00e+00\n"
+            " SS - 2: 0.00e+00 1.50e-05 0.00e+00\n   0.00e+00\n"
+            " SS - 3: 0.00e+00 0.00e+00 0.00e+00\n   0.00e+00\n\n"
+            "Traffic volume for EQ - 0 : 2.2e-02\n"
+        },
+        {},
+        FROM_ZERO,
+        PLAIN,
+    ),
+    "row of units": Sample(
+        {"k.csv": "from,to,rate\n,,1/ms\nA,B,2.5e-3\nB,A,5e-4\nB,C,2.5e-4\nC,B,1.5e-8\nD,A,0\n"},
+        {},
+        NAMES,
+        PLAIN,
+    ),
     "two tables": Sample(
         {
             "edges.csv": "from,to,ts_energy\nA,B,60.5\nC,B,75.75\n",
@@ -147,3 +177,13 @@ SAMPLES = {
         MOLAR,
     ),
 }
+
+
+def write(folder, files):
+    for name, content in files.items():
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder / next(iter(files))
+
+
+def assert_rates(net, rates):
+    assert_close(dense(net), rates - np.diag(rates.sum(axis=0)))

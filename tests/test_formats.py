@@ -7,23 +7,12 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from samples import HARTREES, MODES, MOLAR, PLAIN, SAMPLES, eyring
+from samples import HARTREES, MODES, MOLAR, PLAIN, SAMPLES, assert_rates, eyring, write
 from scipy import constants
-from support import assert_close, dense
 
 import rcmc_jax as rcmc
 
 GENERATOR = PLAIN - np.diag(PLAIN.sum(axis=0))
-
-
-def write(folder, files):
-    for name, content in files.items():
-        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return folder / next(iter(files))
-
-
-def assert_rates(net, rates):
-    assert_close(dense(net), rates - np.diag(rates.sum(axis=0)))
 
 
 def european(text):
@@ -181,6 +170,7 @@ def test_names_and_numbers_in_a_table(tmp_path):
 MINPATH = SAMPLES["minpath"].files["x_MinPATH.rrm"]
 MARKET = "%%MatrixMarket matrix coordinate real general\n"
 PATHSAMPLE, DISCOTRESS = SAMPLES["pathsample"].files, SAMPLES["discotress"].files
+OLD_NAMES = {name.replace("edge", "ts"): text for name, text in DISCOTRESS.items()}
 HUGE_NPY = saved_by(
     np.lib.format.write_array_header_1_0,
     {"descr": "<f8", "fortran_order": False, "shape": (10**12,) * 2},
@@ -214,7 +204,7 @@ REFUSED = [
     ("from,to,rate\nA,B,-1\n", "line 2: the rate -1 is negative"),
     ("from,to,rate\nA,B,1e999\n", "line 2: '1e999' overflows"),
     ("from,to,rate\nA,B,1_0\n", "line 2: '1_0' is not"),
-    ("from,to,rate (1/min)\nA,B,1\n", "per second"),
+    ("from,to,rate (1/(M s))\nA,B,1\n", "per second"),
     ("from,to,rate,rate\nA,B,1,2\n", "repeats"),
     ('from,to,rate\nA,B,"1,234"\n', "line 2: .*thousands"),
     ("from;to;rate\nA;B;0,5\nB;A;1.234\n", "line 3: .*thousands"),
@@ -229,7 +219,7 @@ REFUSED = [
     ({"min.data": PATHSAMPLE["x.min.data"]}, "ts.data is missing"),
     ({**DISCOTRESS, "edge_conns.dat": "1 2\n2 5\n"}, "line 2: there is no state 5"),
     ({**DISCOTRESS, "edge_conns.dat": "1 2\n"}, "has 4 values"),
-    ({**DISCOTRESS, "stat_prob.dat": "0\n1\n0\n0\n"}, "orientation"),
+    ({**OLD_NAMES, "stat_prob.dat": "0\n1\n0\n0\n"}, "orientation"),
     ({**DISCOTRESS, "input.kmc": "DISCRETETIME\n"}, "discrete-time"),
     (
         {file: text[: text.rfind("CONN")] for file, text in SAMPLES["lists"].files.items()},
@@ -256,6 +246,37 @@ def test_every_truncation_of_a_minpath_file_is_refused(tmp_path):
     for stop in range(len(MINPATH) - 1):
         with pytest.raises(rcmc.FormatError):
             rcmc.load(write(tmp_path, {"x": MINPATH[:stop]}))
+
+
+LISTS, SIM_LOG = SAMPLES["lists"].files, SAMPLES["wrapped"].files["sim.log"]
+# The same fault where the file stops, and where it goes on.
+CUT_OR_NOT = [
+    (MINPATH[:-4], MINPATH.replace("(60.5)", "(60.5")),
+    (MINPATH[: MINPATH.index(" EQ 3")], MINPATH.replace("(4)", "(5)")),
+    (
+        MINPATH[: MINPATH.index("List of PT")],
+        MINPATH.replace("List of TSs (1):\n TS 0: 0 - 1 (60.5)", ""),
+    ),
+    (MARKET + "2 2 2\n1 2 1.0\n", MARKET + "2 2 0\n1 2 1.0\n"),
+    ("0 1 2\n2 0 1\n3", "1 2 0.5\n2 1 0.25\n"),
+    (SIM_LOG[: SIM_LOG.index(" SS - 3")], SIM_LOG.replace("2.50e-01", "")),
+    (saved_by(np.save, PLAIN)[:-8], saved_by(np.save, PLAIN).replace(b"descr", b"d'scr")),
+    (MINPATH.encode("utf-16")[:-1], MINPATH.encode("utf-16") + b"\x00\xdc\n\x00"),
+    ({**DISCOTRESS, "edge_conns.dat": "1 2\n2"}, {**DISCOTRESS, "edge_conns.dat": "1\n2 3\n"}),
+    ({**DISCOTRESS, "edge_weights.dat": "1 2\n"}, {**DISCOTRESS, "edge_conns.dat": "1 2\n"}),
+    (
+        {**LISTS, "x_TS_list.log": LISTS["x_TS_list.log"].partition("Energy")[0]},
+        {**LISTS, "x_TS_list.log": LISTS["x_TS_list.log"].replace("Energy", "E")},
+    ),
+]
+
+
+@pytest.mark.parametrize("case", range(len(CUT_OR_NOT)))
+def test_cut_short_is_said_only_of_a_file_that_stops_early(case, tmp_path):
+    for files, is_cut in zip(CUT_OR_NOT[case], (True, False), strict=True):
+        with pytest.raises(rcmc.FormatError) as caught:
+            rcmc.load(write(tmp_path, files if isinstance(files, dict) else {"input": files}))
+        assert ("cut short" in str(caught.value)) == is_cut
 
 
 def damaged(content, rng):

@@ -127,3 +127,38 @@ def test_every_real_folder_runs_and_has_finite_sensitivities(name, command, tmp_
     data = np.load(output)
     gradient = np.append(data["d_states"], data["d_transition_states"])
     assert abs(gradient.sum()) <= 1e-10 * np.abs(gradient).sum()
+
+
+INPUTS = {
+    "hot_MinPATH.rrm": ({"temperature": 400, "parallel": "lowest"}, 121855.24, 3302.45),
+    "jump-chain": ({}, 2, 1),
+    "cluttered-folder": (
+        {"temperature": 1, "unit": "reduced"},
+        np.exp(-2.5) / 2 / np.pi,
+        np.exp(-3.5) / 2 / np.pi,
+    ),
+    "topsearch": ({"temperature": 1, "unit": "reduced"}, np.exp(-2), np.exp(-1)),
+    "rates.bin": ({}, 0.25, 0.5),
+    "touching_rates.txt": ({"orientation": "column"}, 7, 2.345e-120),
+    "units_row.csv": ({}, 2500, 0.4),
+    "rates.xlsx": ({}, 2500, 0.4),
+}
+
+
+@pytest.mark.parametrize("name", INPUTS)
+def test_small_inputs(name):
+    options, *rates = INPUTS[name]
+    K = rcmc.load(SHARED / "inputs" / name, **options).rate_matrix()
+    assert_close([K[1, 0], K[0, 1]], rates, 2e-6)
+
+
+def test_small_inputs_that_were_misread():
+    yields = rcmc.solve(rcmc.load(SHARED / "inputs/afir-bias"), unit(3), DAY, "last").yields
+    assert_close(yields[1:], [0.982, 0.018], 1e-2)
+    for name, options, message in (
+        ("placeholder-frequencies", {"unit": "kcal/mol"}, 'energy="electronic"'),
+        ("probabilities.txt", {"orientation": "row"}, "probabilities, not rates"),
+        ("hot_MinPATH.rrm", {}, "made at 400 K"),
+    ):
+        with pytest.warns(rcmc.RCMCWarning, match=message):
+            rcmc.load(SHARED / "inputs" / name, **options)

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from .._contract import METHODS
 from .._contraction import NEGLIGIBLE
-from .._formats.contents import ENERGY_KINDS, ORIENTATIONS
+from .._formats.contents import ENERGY_KINDS, ORIENTATIONS, PARALLEL_RULES
 from .._units import UNITS
 from .info import info
 from .run import run
@@ -63,6 +63,12 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--unit", help=f"of the energies: {', '.join(UNITS)}")
     add("--energy", choices=ENERGY_KINDS, help="for GRRM lists and PATHSAMPLE")
     add("--orientation", choices=ORIENTATIONS, help="what holds the rates out of a state")
+    add(
+        "--parallel",
+        choices=PARALLEL_RULES,
+        default="add",
+        help="TSs between the same states: add their rates (default), or keep the lowest",
+    )
     add("--clamp-barriers", action="store_true", help="raise a TS below an end to that end")
     add("--state-table", type=Path, metavar="FILE", help="the table state,energy")
     add("--encoding", help="of names in a code page, such as cp1252")

@@ -36,7 +36,8 @@ def info(arguments: Namespace) -> None:
         "detailed balance": _balance(network, rates),
         "skipped": source.skipped or "nothing",
     }
-    for name, fact in [*facts.items(), *(("note", remark) for remark in source.remarks)]:
+    notes = [("note", note) for note in source.details + source.remarks]
+    for name, fact in [*facts.items(), *notes]:
         print(f"{name:<18}{printable(fact)}")
 
 

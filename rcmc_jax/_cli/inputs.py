@@ -12,27 +12,9 @@ from .._contraction import Contraction
 from .._errors import InputError
 from .._load import Source, read_source
 from .._network import Network
-from .._units import REDUCED
+from .._units import REDUCED, SECONDS
 from .terminal import printable, progress
 
-_SECONDS = {
-    "fs": 1e-15,
-    "ps": 1e-12,
-    "ns": 1e-9,
-    "us": 1e-6,
-    "\u00b5s": 1e-6,
-    "\u03bcs": 1e-6,
-    "ms": 1e-3,
-}
-for _names, _seconds in (
-    ("s sec second seconds", 1.0),
-    ("min minute minutes", 60.0),
-    ("h hr hour hours", 3600.0),
-    ("d day days", 86400.0),
-    ("w week weeks", 604800.0),
-    ("y yr year years", 31557600.0),
-):
-    _SECONDS |= dict.fromkeys(_names.split(), _seconds)
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
 
@@ -75,6 +57,7 @@ def open_source(arguments: Namespace) -> Source:
             a.clamp_barriers,
             a.state_table,
             a.encoding,
+            a.parallel,
         )
 
 
@@ -112,7 +95,7 @@ def parse_time(text: str, time_unit: str = "s") -> float:
         return math.inf
     match = re.fullmatch(rf"\s*({_NUMBER})\s*(\S*)\s*", text)
     # "Ms" would be megaseconds, so a capital M is not taken for milli.
-    if not match or match[2].lower() not in ("", *_SECONDS) or match[2] == "Ms":
+    if not match or match[2].lower() not in ("", *SECONDS) or match[2] == "Ms":
         raise InputError(f"{text!r} is not a time; write it like 86400, 1d, 2h, 30min, 5ns or inf.")
     if match[2] and time_unit != "s":
         raise InputError(
@@ -121,7 +104,7 @@ def parse_time(text: str, time_unit: str = "s") -> float:
         )
     if float(match[1]) < 0:
         raise InputError(f"The time {text} is negative; give a positive one.")
-    return float(match[1]) * _SECONDS.get(match[2].lower(), 1.0)
+    return float(match[1]) * SECONDS.get(match[2].lower(), 1.0)
 
 
 def parse_times(text: str, time_unit: str) -> np.ndarray:

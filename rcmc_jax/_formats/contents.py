@@ -12,6 +12,7 @@ from .._memory import require_memory
 MOST_STATES = 100_000_000
 ENERGY_KINDS = ("electronic", "zero-point", "free")
 ORIENTATIONS = ("column", "row")
+PARALLEL_RULES = ("add", "lowest")
 _BYTES_PER_STATE = 400
 
 
@@ -42,12 +43,17 @@ class Contents:
     edges: np.ndarray
     # What was left out, by description.
     skipped: Counter[str] = field(default_factory=Counter)
+    # What deserves a warning, and what is only worth telling when asked.
     remarks: list[str] = field(default_factory=list)
+    details: list[str] = field(default_factory=list)
 
 
 @dataclass(kw_only=True)
 class Rates(Contents):
-    """`rates[i]` leads from `edges[i, 0]` to `edges[i, 1]`."""
+    """`rates[i]` leads from `edges[i, 0]` to `edges[i, 1]`.
+
+    A rate is zero only if the file says so. One that underflows is kept as `UNDERFLOWED`.
+    """
 
     rates: np.ndarray
     log_stationary: np.ndarray | None = None

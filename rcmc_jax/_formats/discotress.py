@@ -2,19 +2,40 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import FormatError
 from .contents import Options, Rates
 from .grid import read_columns
-from .numbers import state_positions
-from .text import read_text, required_companion
+from .numbers import UNDERFLOWED, state_positions
+from .text import CUT_SHORT, read_text, required_companion
 
 _NAME = r"(?:edge|ts)_(?:conns|weights)|stat_prob"
 # ln of a flux ratio that is balanced, but for rounding.
 _BALANCED = 0.02
 _LARGEST_LOG = float(np.log(np.finfo(float).max))
+
+
+class _Misfits(NamedTuple):
+    """How far `stat_prob.dat` is from each thing that it may be, as ln of a flux ratio."""
+
+    # pi, with detailed balance; pi without it; and the share of all jumps that end in each state.
+    balance: float
+    stationary: float
+    jump_chain: float
+
+    @classmethod
+    def of(cls, weights: np.ndarray, pairs: np.ndarray, log_pi: np.ndarray) -> "_Misfits":
+        log_flux = weights + log_pi[pairs]
+        log_escape = np.full(len(log_pi), -np.inf)
+        np.logaddexp.at(log_escape, pairs, weights)
+        return cls(
+            float(np.abs(log_flux[:, 0] - log_flux[:, 1]).max(initial=0)),
+            _state_imbalance(log_flux, pairs),
+            _state_imbalance(log_flux - log_escape[pairs], pairs),
+        )
 
 
 def recognises_name(name: str) -> bool:
@@ -45,16 +66,32 @@ def read(path: Path, options: Options) -> Rates:
         raise FormatError(
             "it holds the probabilities of a discrete-time chain. RCMC needs ln k.", weights_file
         )
-    if _first_is_backward(weights[proper], pairs[proper], log_pi, options, weights_file):
+    evidence = [_Misfits.of(x[proper], pairs[proper], log_pi) for x in (weights, weights[:, ::-1])]
+    backward = _first_is_backward(evidence[0], evidence[1], options, weights_file)
+    if backward:
         weights = weights[:, ::-1]
-    return Rates(
+    misfits = evidence[backward]
+    contents = Rates(
         format="DISCOTRESS",
         files=[pairs_file, weights_file, stationary_file],
         labels=range(1, len(log_pi) + 1),
         edges=np.concatenate([pairs, pairs[proper, ::-1]]),
-        rates=np.exp(np.append(weights[:, 0], weights[proper, 1])),
-        log_stationary=log_pi,
+        rates=np.maximum(np.exp(np.append(weights[:, 0], weights[proper, 1])), UNDERFLOWED),
     )
+    # Where all escape rates are close, both readings fit, and the much better one is meant.
+    if misfits.jump_chain <= _BALANCED and misfits.stationary > max(10 * misfits.jump_chain, 1e-9):
+        contents.details.append(f"{stationary_file.name} is that of the jump chain, and is not pi.")
+    elif misfits.stationary <= _BALANCED:
+        contents.log_stationary = log_pi
+    elif options.orientation is None:
+        contents.remarks.append(
+            f"{stationary_file.name} is stationary under neither order of the weights, and is not "
+            "used. The rate from a to b is taken to come first, as DISCOTRESS reads it; if not, "
+            "give the orientation column."
+        )
+    else:
+        contents.details.append(f"{stationary_file.name} is not stationary, and is not used.")
+    return contents
 
 
 def _read_weights(path: Path, pairs: int, options: Options) -> tuple[np.ndarray, list[int]]:
@@ -71,9 +108,9 @@ def _read_weights(path: Path, pairs: int, options: Options) -> tuple[np.ndarray,
         found = weights.size
     if found is None:
         raise max(problems, key=lambda error: error.line or 0)
+    remedy = CUT_SHORT if found < 2 * pairs else "Check that the files belong together."
     raise FormatError(
-        f"it has {found} values, but the {pairs} pairs need {2 * pairs}. A file may be cut short.",
-        path,
+        f"it has {found} values, but the {pairs} pairs need {2 * pairs}. {remedy}", path
     )
 
 
@@ -88,20 +125,21 @@ def _is_discrete_time(keywords: Path, weights: np.ndarray, rise: np.ndarray) -> 
     )
 
 
-def _first_is_backward(
-    weights: np.ndarray, pairs: np.ndarray, log_pi: np.ndarray, options: Options, path: Path
-) -> bool:
-    """Tell whether each pair's first value is the rate from b to a, by which order keeps pi."""
+def _first_is_backward(forward: _Misfits, backward: _Misfits, options: Options, path: Path) -> bool:
+    """Tell whether each pair's first value is the rate from b to a, by which order fits better."""
     if options.orientation is not None:
         return options.orientation == "column"
-    # Irreversible chains have no detailed balance, but pi is stationary under them too.
-    for imbalance in (_pair_imbalance, _state_imbalance):
-        forward, backward = (
-            imbalance(x + log_pi[pairs], pairs) for x in (weights, weights[:, ::-1])
-        )
-        decided = imbalance is _pair_imbalance or max(forward, backward) > _BALANCED
-        if decided and min(forward, backward) <= _BALANCED:
-            return backward < forward
+    if min(forward.balance, backward.balance) <= _BALANCED:
+        return backward.balance < forward.balance
+    for first, second in (
+        (forward.stationary, backward.stationary),
+        (forward.jump_chain, backward.jump_chain),
+    ):
+        if min(first, second) <= _BALANCED < max(first, second):
+            return second < first
+    # DISCOTRESS always reads a->b first. PyGT, which uses the older names, documents the opposite.
+    if "edge_weights" in path.name.lower():
+        return False
     raise FormatError(
         "stat_prob does not tell which way its rates point. Give the orientation (orientation= or "
         "--orientation): row if a->b comes first, and column if b->a does.",
@@ -109,12 +147,8 @@ def _first_is_backward(
     )
 
 
-def _pair_imbalance(log_flux: np.ndarray, pairs: np.ndarray) -> float:
-    return float(np.abs(log_flux[:, 0] - log_flux[:, 1]).max(initial=0))
-
-
 def _state_imbalance(log_flux: np.ndarray, pairs: np.ndarray) -> float:
-    leaving, entering = np.full((2, pairs.max() + 1), -np.inf)
+    leaving, entering = np.full((2, pairs.max(initial=0) + 1), -np.inf)
     np.logaddexp.at(leaving, pairs, log_flux)
     np.logaddexp.at(entering, pairs[:, ::-1], log_flux)
-    return float(np.abs(leaving[pairs] - entering[pairs]).max())
+    return float(np.abs(leaving[pairs] - entering[pairs]).max(initial=0))

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import FormatError
 from .numbers import is_number, narrow, parse_numbers
-from .text import quoted, read_text
+from .text import CUT_SHORT, HEAD, quoted, read_text
 
 WHITESPACE = " "
 _COMMENT_MARKS = ("#", "%", "!", "//", "```")
@@ -82,22 +82,35 @@ def split_title(text: str, delimiter: str, path: Path) -> tuple[list[Row], list[
     return rows[:first], rows[first:]
 
 
+def _number_rows(text: str, path: Path, one_column: bool) -> tuple[list[Row], str | None]:
+    """Return the rows below the titles, and the decimal mark to assume."""
+    delimiter = number_delimiter(text, one_column)
+    rows = split_title(text, delimiter, path)[1]
+    mark = None if delimiter == "," else ","
+    return [Row(row.line, without_margins(row.cells)) for row in rows], mark
+
+
+def count_columns(path: Path, encoding: str | None) -> int:
+    """Return the most numbers on one of the first lines."""
+    rows, _ = _number_rows(read_text(path, encoding, HEAD), path, one_column=False)
+    return max((len(row.cells) for row in rows), default=0)
+
+
 def read_columns(
     path: Path, encoding: str | None, wanted: int, usual: int, one_column: bool = False
 ) -> tuple[np.ndarray, list[int]]:
     """Read the first `wanted` of the `usual` columns, and the line of each row."""
-    text = read_text(path, encoding)
-    delimiter = number_delimiter(text, one_column)
-    rows, mark = split_title(text, delimiter, path)[1], None if delimiter == "," else ","
-    rows = [Row(row.line, without_margins(row.cells)) for row in rows]
+    rows, mark = _number_rows(read_text(path, encoding), path, one_column)
     fewest = max(wanted, min(usual, max((len(row.cells) for row in rows), default=0)))
     # A format with columns that we do not need may have a couple more.
     most = usual + 2 * (usual > wanted)
     for row in rows:
         if not fewest <= len(row.cells) <= most:
+            stops_early = row is rows[-1] and row is not rows[0] and len(row.cells) < fewest
             raise FormatError(
                 f"expected {fewest} numbers, but found {len(row.cells)} in "
-                f"{quoted(' '.join(row.cells))}. The file may be cut short or damaged.",
+                f"{quoted(' '.join(row.cells))}. "
+                + (CUT_SHORT if stops_early else "Check this line, and what wrote the file."),
                 path,
                 row.line,
             )

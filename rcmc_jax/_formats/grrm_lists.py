@@ -10,9 +10,10 @@ import numpy as np
 from .._errors import FormatError, MissingFileError
 from .._units import thermal_energy
 from .contents import Landscape, Options
-from .minpath import END, FLAGS, connection, state_ids
+from .grrm_matrix import FLAGS
+from .minpath import END, connection, state_ids
 from .numbers import is_number, parse_numbers
-from .text import companion, files_in, quoted, read_text
+from .text import CUT_SHORT, companion, files_in, quoted, read_text
 
 _TITLES = {
     "EQ": r"Equilibrium\s++Structures",
@@ -20,7 +21,8 @@ _TITLES = {
     "PT": r"Path\s++Top",
 }
 _BLOCK = re.compile(r"#\s*+Geometry\s++of\s++(EQ|TS|PT)\s++(\d{1,18})\b", FLAGS)
-_VALUE = re.compile(r"(Energy|ZPVE)\s*+=\s*+([^\s(]*+)", FLAGS)
+_VALUE = re.compile(r"(Energy|ZPVE)\s*+=\s*+([^\s(]*+)\s*+(.*)", FLAGS)
+_BRACKET = re.compile(r"\(\s*+([^\s:()]++)\s*+:[^()]*+\)")
 _MODES = re.compile(r"Normal\s++mode\s++eigenvalues.*?=\s*+(\d{1,9})", FLAGS)
 _CONNECTION = re.compile(rf"CONNECTION\s*+:\s*+{END}\s*+-\s*+{END}(?!\S)", FLAGS)
 _NAME = r"(?:EQ|TS|PT)_list"
@@ -36,10 +38,13 @@ class _Block:
     modes: int | None = None
     eigenvalues: list[float] = field(default_factory=list)
     ends: tuple[int, str, str] | None = None
+    # Whether the first number on the energy's line includes AFIR's artificial force.
+    biased: bool = False
+    # Whether the file stops within this block.
+    unfinished: bool = False
 
-    def lacks(
-        self, what: str, remedy: str = "The file may be cut short or damaged."
-    ) -> FormatError:
+    def lacks(self, what: str, remedy: str | None = None) -> FormatError:
+        remedy = remedy or (CUT_SHORT if self.unfinished else "Restore it from GRRM's output.")
         return FormatError(f"{self.name} has no {what}. {remedy}", self.path, self.line)
 
 
@@ -94,6 +99,7 @@ def read(path: Path, options: Options) -> Landscape:
         edges=np.array(edges, np.int64).reshape(-1, 2),
         skipped=skipped,
         remarks=remarks,
+        details=[_bias_detail(states + peaks)],
         states=energies[: len(states)],
         transition_states=energies[len(states) :],
         edge_labels=[block.name for block in peaks],
@@ -152,6 +158,8 @@ def _blocks(path: Path, kind: str, options: Options) -> list[_Block]:
                     "a line '# Geometry of ...' is missing above this one.", path, number
                 )
             blocks[-1].values[value[1].lower()] = numbers([value[2]], number)[0]
+            if value[1].lower() == "energy":
+                _remove_bias(blocks[-1], value[3], number)
         elif not blocks or not line:
             continue
         elif modes := _MODES.match(line):
@@ -161,6 +169,10 @@ def _blocks(path: Path, kind: str, options: Options) -> list[_Block]:
         elif len(blocks[-1].eigenvalues) < (blocks[-1].modes or 0) and is_number(line.split()[0]):
             blocks[-1].eigenvalues += numbers(line.split(), number)
 
+    if blocks:
+        blocks[-1].unfinished = blocks[-1].ends is None and (
+            kind != "EQ" or not blocks[-1].eigenvalues or not text.endswith("\n\n")
+        )
     for block in blocks:
         if "energy" not in block.values:
             raise block.lacks("energy")
@@ -174,6 +186,30 @@ def _blocks(path: Path, kind: str, options: Options) -> list[_Block]:
         ):
             raise block.lacks("eigenvalues")
     return blocks
+
+
+def _remove_bias(block: _Block, rest: str, line: int) -> None:
+    """Take b from `Energy = a (b : c)`. GRRM leaves it zero where it did not compute it."""
+    if bracket := _BRACKET.match(rest):
+        (bare,) = parse_numbers([bracket[1]], block.path, lambda _: line, ",")
+        if bare != 0:
+            block.biased = bool(bare != block.values["energy"])
+            block.values["energy"] = float(bare)
+    elif rest.startswith("(") and (":" in rest or ")" not in rest):
+        raise FormatError(
+            f"expected 'Energy = a (b : c)', but the bracket is {quoted(rest)}. Restore it: b is "
+            "the energy without AFIR's force.",
+            block.path,
+            line,
+        )
+
+
+def _bias_detail(blocks: list[_Block]) -> str:
+    biased = sum(block.biased for block in blocks)
+    return (
+        f"The bare energies are used, without AFIR's artificial force; {biased:,} of "
+        f"{len(blocks):,} structures list a biased one too."
+    )
 
 
 def _energy(block: _Block, kind: str, thermal: float) -> float:

@@ -1,68 +1,28 @@
-"""Rate matrices in dense text, and what all matrix files share: finding their orientation."""
+"""Rate matrices in dense text."""
 
-from collections import Counter
+import re
 from pathlib import Path
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._errors import FormatError
-from .._rate_matrix import MatrixEntries, diagonal_mismatch, orientation, rounding_tolerance
+from .._rate_matrix import MatrixEntries
 from .contents import Options, Rates
 from .grid import WHITESPACE, Row, number_delimiter, parse_rows, split_title
 from .numbers import is_number
-from .text import checked_name, quoted, read_text
+from .orientation import oriented, require_rates
+from .text import CUT_SHORT, checked_name, quoted, read_text
 
-
-def oriented(
-    entries: MatrixEntries, path: Path, options: Options, name: str, labels: list[str] | None = None
-) -> Rates:
-    """Return the rates of a matrix, once it is certain which way they point."""
-    size, rows, columns, values = entries
-    evident, off_diagonal = orientation(entries), rows != columns
-    if evident and options.orientation not in (None, evident):
-        raise FormatError(
-            f"its {evident}s sum to zero, so each {evident} holds the rates out of a state, and "
-            f"not each {options.orientation}; leave the orientation out.",
-            path,
-        )
-    matrix = sp.csr_array((values, (rows, columns)), (size, size))
-    chosen = evident or options.orientation
-    if chosen is None and (matrix != matrix.T).nnz:
-        raise FormatError(
-            "its diagonal does not tell which way the rates point. Give the orientation "
-            "(orientation= or --orientation): row if each row holds the rates out of a state, as "
-            "in GRRM, barriers and deeptime, or column if each column does.",
-            path,
-        )
-    by_row = chosen == "row"
-    foreign = int((diagonal_mismatch(entries)[by_row] > rounding_tolerance(values)).sum())
-    ends = (rows, columns) if by_row else (columns, rows)
-    return Rates(
-        format=f"{name}, {chosen or 'column'} = from",
-        files=[path],
-        labels=labels or range(size),
-        edges=np.column_stack(ends)[off_diagonal],
-        rates=values[off_diagonal],
-        skipped=Counter({"diagonal entries that are not minus the escape rate": foreign}),
-    )
-
-
-def require_rates(entries: MatrixEntries, path: Path, lines: np.ndarray) -> None:
-    negative = (entries.values < 0) & (entries.rows != entries.columns)
-    if negative.any():
-        at = negative.argmax()
-        raise FormatError(
-            f"the rate {entries.values[at]:g} is negative; only the diagonal may be.",
-            path,
-            int(lines[at]),
-        )
+# A number that may fill its whole cell in a fixed-width format, and so touch the one before it.
+_WIDE_NUMBER = r"-?\d\.\d+[eEdD][+-]\d{2,3}|-\d*\.\d+"
+_TOUCHING = re.compile(r"[\d.eEdD+-]*\d\.\d+[eEdD][+-]\d+")
+_NARROWEST_CELL = 8
 
 
 def recognises(head: str) -> bool:
     """Tell whether the start of a text is mostly numbers."""
     cells = head.replace(",", " ").replace(";", " ").replace("|", " ").replace('"', " ").split()
-    return bool(cells) and 3 * sum(map(is_number, cells)) > len(cells)
+    return 3 * sum(is_number(x) or bool(_TOUCHING.fullmatch(x[-40:])) for x in cells) > len(cells)
 
 
 def read(path: Path, options: Options) -> Rates:
@@ -70,27 +30,55 @@ def read(path: Path, options: Options) -> Rates:
     delimiter = number_delimiter(text)
     titles, rows = split_title(text, delimiter, path)
     header, rows = titles[-1] if titles else None, _trimmed(rows)
+    if delimiter == WHITESPACE and any(len(row.cells) < len(rows) for row in rows):
+        rows = _in_fixed_widths(text, rows) or rows
     labels, rows = _split_labels(header, rows, delimiter != WHITESPACE, path)
-    for row in rows:
-        if len(row.cells) != len(rows):
-            raise FormatError(
-                f"a rate matrix of {len(rows)} rows needs as many columns, but this row has "
-                f"{len(row.cells)}. The file may be cut short. If it is a table, give it a header "
-                "such as from,to,rate.",
-                path,
-                row.line,
-            )
+    _require_square(rows, path)
     # A blank cell of a spreadsheet is no rate. Among written zeros, it may be a slip.
     others = [cell for i, row in enumerate(rows) for cell in row.cells[:i] + row.cells[i + 1 :]]
     slips = others.count("") if "0" in others or "0.0" in others else 0
     rows = [Row(row.line, [cell or "0" for cell in row.cells]) for row in rows]
     matrix = parse_rows(rows, len(rows), path, "," if delimiter in "; " else None)
-    at = matrix.nonzero()
-    entries = MatrixEntries(len(rows), at[0], at[1], matrix[at])
-    require_rates(entries, path, np.array([row.line for row in rows])[at[0]])
+    entries = MatrixEntries.of_dense(matrix)
+    require_rates(entries, path, np.array([row.line for row in rows])[entries.rows])
     contents = oriented(entries, path, options, "rate matrix", labels)
     contents.skipped["blank cells"] = slips
     return contents
+
+
+def _in_fixed_widths(text: str, rows: list[Row]) -> list[Row] | None:
+    """Cut the rows into equal cells, as DrTransformer writes them, if that gives clean numbers."""
+    lines = text.split("\n")
+    texts = [lines[row.line - 1].rstrip() for row in rows]
+    length = max(map(len, texts))
+    width, leftover = divmod(length, len(rows))
+    if leftover or width < _NARROWEST_CELL:
+        return None
+    result = []
+    for row, line in zip(rows, texts, strict=True):
+        line = line.rjust(length)
+        cells = [line[start : start + width].lstrip() for start in range(0, length, width)]
+        for cell in cells:
+            clean = re.fullmatch(_WIDE_NUMBER, cell) if len(cell) == width else is_number(cell)
+            if not clean or " " in cell:
+                return None
+        result.append(Row(row.line, cells))
+    return result
+
+
+def _require_square(rows: list[Row], path: Path) -> None:
+    widths = [len(row.cells) for row in rows]
+    stops_early = len(set(widths[:-1])) == 1 and widths[-1] < widths[0] >= len(rows)
+    for row in rows[-1:] if stops_early else rows:
+        if stops_early or len(row.cells) != len(rows):
+            size = widths[0] if stops_early else len(rows)
+            remedy = "If it is a table, give it a header such as from,to,rate."
+            raise FormatError(
+                f"a rate matrix of {size} rows needs as many columns, but this row has "
+                f"{len(row.cells)}. {CUT_SHORT if stops_early else remedy}",
+                path,
+                row.line,
+            )
 
 
 def _trimmed(rows: list[Row]) -> list[Row]:

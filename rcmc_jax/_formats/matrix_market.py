@@ -9,9 +9,9 @@ from .._errors import FormatError
 from .._rate_matrix import MatrixEntries
 from .contents import Options, Rates, require_plausible
 from .grid import WHITESPACE, is_comment, parse_rows, split_rows
-from .matrix import oriented, require_rates
 from .numbers import state_positions
-from .text import quoted, read_text
+from .orientation import oriented, require_rates
+from .text import CUT_SHORT, quoted, read_text
 
 _BANNER = re.compile(r"%%?MatrixMarket([^\n]*)", re.IGNORECASE)
 
@@ -29,7 +29,7 @@ def read(path: Path, options: Options) -> Rates:
     allowed = [
         ["matrix"],
         ["coordinate", "array"],
-        ["real", "double", "integer"],
+        ["real", "double", "integer", "unsigned-integer"],
         ["general", "symmetric"],
     ]
     if len(words) != 4 or any(
@@ -58,8 +58,9 @@ def read(path: Path, options: Options) -> Rates:
     count = claimed[0] if sparse else size * (size + 1) // 2 if symmetric else size * size
     rows, columns = rows[1:], 3 if sparse else 1
     if len(rows) != count:
+        remedy = CUT_SHORT if len(rows) < count else "Correct the count."
         raise FormatError(
-            f"it claims {count:,} entries, but has {len(rows):,}. It may be cut short.", path, line
+            f"it claims {count:,} entries, but has {len(rows):,}. {remedy}", path, line
         )
     for row in rows:
         if len(row.cells) != columns:

@@ -8,10 +8,11 @@ import numpy as np
 
 from .._errors import FormatError
 from .contents import Landscape, Options, require_plausible
+from .grrm_matrix import FLAGS, TITLE, wrapped_rows
+from .grrm_temperature import matrix_temperature
 from .numbers import parse_numbers
-from .text import quoted, read_text
+from .text import CUT_SHORT, quoted, read_text
 
-FLAGS = re.IGNORECASE | re.ASCII
 _TITLE = re.compile(r"\s*+List\s++of\s++(EQ|TS|PT)s\s*+\(\s*+(\d{1,30})\s*+\)", FLAGS)
 END = r"(-?\d{1,18}+|DC\d*+|\?++)"
 _STATE = re.compile(r"\s*+EQ\s*+(\d{1,18})\s*+\(([^()]*+)\)", FLAGS)
@@ -30,7 +31,8 @@ def recognises(head: str) -> bool:
 
 
 def read(path: Path, options: Options) -> Landscape:
-    sections = _sections(read_text(path, options.encoding), path)
+    lines = read_text(path, options.encoding).rstrip().split("\n")
+    sections, appendix = _sections(lines, path)
     position, labels = state_ids([(line, fields[0]) for line, fields in sections["EQ"]], path)
     skipped: Counter[str] = Counter()
     edges, edge_labels, numbered = [], [], list(sections["EQ"])
@@ -44,7 +46,7 @@ def read(path: Path, options: Options) -> Landscape:
                 skipped["transition states with an unknown end"] += 1
     cells = [fields[-1].strip() for _, fields in numbered]
     energies = parse_numbers(cells, path, lambda i: numbered[i][0], ",")
-    return Landscape(
+    landscape = Landscape(
         format="GRRM MinPATH",
         files=[path],
         labels=labels,
@@ -55,6 +57,24 @@ def read(path: Path, options: Options) -> Landscape:
         edge_labels=edge_labels,
         unit=options.fixed_unit("kJ/mol", path),
     )
+    _check_temperature(appendix, landscape, options.temperature, path)
+    return landscape
+
+
+def _check_temperature(
+    appendix: list[str], landscape: Landscape, temperature: float, path: Path
+) -> None:
+    start = next((index for index, line in enumerate(appendix) if TITLE.match(line)), len(appendix))
+    if (made_at := matrix_temperature(wrapped_rows(appendix, start), landscape, path)) is None:
+        return
+    fact = f"Its own rate matrix was made at {made_at.kelvin:.4g} K"
+    if abs(temperature / made_at.kelvin - 1) <= made_at.doubt:
+        landscape.details.append(f"{fact}.")
+    else:
+        landscape.remarks.append(
+            f"{fact}, but the rates here are for {temperature:g} K. Its free energies may hold "
+            "only at the former; give it (temperature= or --temperature)."
+        )
 
 
 def state_ids(ids: list[tuple[int, str]], path: Path) -> tuple[dict[int, int], range | list[str]]:
@@ -81,20 +101,22 @@ def connection(
         ) from None
 
 
-def _sections(text: str, path: Path) -> dict[str, Entries]:
+def _sections(lines: list[str], path: Path) -> tuple[dict[str, Entries], list[str]]:
+    """Return the entries of the three lists, and the lines of the matrices after them."""
+    appendix: list[str] = []
     sections: dict[str, Entries] = {}
     kind, entries, claimed, pattern = "", Entries(), 0, _STATE
 
-    def require_complete(line: int) -> None:
+    def require_complete(line: int, at_end: bool = False) -> None:
         if len(entries) != claimed:
+            stops_early = at_end and len(entries) < claimed
             raise FormatError(
                 f"the list of {kind}s claims {claimed:,} entries, but has {len(entries):,}. "
-                "The file may be cut short; copy it again, or correct the count.",
+                + (CUT_SHORT if stops_early else "Correct the count, or restore the list."),
                 path,
                 line,
             )
 
-    lines = text.rstrip().split("\n")
     for number, line in enumerate(lines, 1):
         if kind and (match := pattern.match(line)):
             entries.append((number, match.groups()))
@@ -116,6 +138,7 @@ def _sections(text: str, path: Path) -> dict[str, Entries]:
                 number,
             )
         elif _APPENDIX.match(line):
+            appendix = lines[number - 1 :]
             break
         elif (
             kind
@@ -123,19 +146,21 @@ def _sections(text: str, path: Path) -> dict[str, Entries]:
             and line.lstrip()[0] != "#"
             and (len(entries) < claimed or _ENTRY_START.match(line))
         ):
+            stops_early = number == len(lines) and ")" not in line
             raise FormatError(
-                f"expected a line like {_EXAMPLES[kind]!r}, but found {quoted(line)}. The file "
-                "may be cut short or damaged.",
+                f"expected a line like {_EXAMPLES[kind]!r}, but found {quoted(line)}. "
+                + (CUT_SHORT if stops_early else "Correct this line."),
                 path,
                 number,
             )
-    require_complete(len(lines))
+    require_complete(len(lines) - len(appendix), at_end=not appendix)
     for kind in _EXAMPLES:
         if kind not in sections:
+            stops_early = not appendix and "PT" not in sections and kind != "EQ"
             raise FormatError(
-                f"the file ends with no 'List of {kind}s'. It may be cut short; if there are none, "
-                f"add the line 'List of {kind}s (0):'.",
+                f"it has no 'List of {kind}s'. If there are none, add the line 'List of {kind}s "
+                "(0):'." + (f" {CUT_SHORT}" if stops_early else ""),
                 path,
                 len(lines),
             )
-    return sections
+    return sections, appendix

@@ -18,6 +18,9 @@ _UNUSUAL = re.compile(r"[^0-9eE+\-.]")
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*+")
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: 0x2D, 0x2019: 0x27}
+_NOT_ZERO = re.compile(r"[+-]?[0.]*+[1-9]")
+# Stands for a number that is too small for a double, so that it can be told from a written zero.
+UNDERFLOWED = math.ulp(0.0)
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -44,7 +47,8 @@ def parse_numbers(
     if not _UNUSUAL.search("".join(cells)):
         try:
             values = np.array(cells, dtype=float)
-            if np.isfinite(values).all():
+            zeros = {cells[index] for index in (values == 0).nonzero()[0].tolist()}
+            if np.isfinite(values).all() and not any(map(_NOT_ZERO.match, zeros)):
                 return values
         except ValueError:
             pass
@@ -80,6 +84,8 @@ def parse_numbers(
         values[index] = float(f"{sign}{whole}.{fraction}e{exponent}")
         if not math.isfinite(values[index]):
             raise fail(index, "overflows a double.")
+        if values[index] == 0 and (whole + fraction).strip("0"):
+            values[index] = math.copysign(UNDERFLOWED, values[index])
     return values
 
 
@@ -95,15 +101,16 @@ def _evident_mark(match: re.Match[str]) -> str | None:
 
 
 def state_positions(
-    ids: np.ndarray, count: int, path: Path, lines: Sequence[int], listed_in: str
+    ids: np.ndarray, count: int, path: Path, lines: Sequence[int], listed_in: str, first: int = 1
 ) -> np.ndarray:
-    """Turn (m, 2) ids that count from 1 into positions."""
-    bad = (ids < 1) | (ids > count) | (ids != np.round(ids))
+    """Turn (m, 2) ids that count from `first` into positions."""
+    last = first + count - 1
+    bad = (ids < first) | (ids > last) | (ids != np.round(ids))
     if bad.any():
         raise FormatError(
-            f"there is no state {ids[bad][0]:g}: {listed_in} has ids from 1 to {count}. "
+            f"there is no state {ids[bad][0]:g}: {listed_in} has ids from {first} to {last}. "
             "Check that the files are whole, and belong together.",
             path,
             lines[int(bad.any(axis=1).argmax())],
         )
-    return ids.astype(np.int64) - 1
+    return ids.astype(np.int64) - first

@@ -13,17 +13,14 @@ from .._errors import FormatError, InputError, RCMCError
 from .._memory import require_memory
 from .._rate_matrix import check_values, matrix_entries
 from .contents import Options, Rates, require_plausible
-from .matrix import oriented
+from .orientation import oriented
+from .text import CUT_SHORT, first_bytes
 
 _NPY = b"\x93NUMPY"
 
 
 def recognises_file(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            start = file.read(200)
-    except OSError:
-        return False
+    start = first_bytes(path, 200)
     return start.startswith(_NPY) or (start.startswith(b"PK\x03\x04") and b".npy" in start)
 
 
@@ -41,7 +38,10 @@ def read(path: Path, options: Options) -> Rates:
         raise
     except Exception as error:
         # zipfile, zlib, NumPy's header parser and SciPy each have errors of their own.
-        raise FormatError(f"it is cut short or damaged ({error}); save it again.", path) from None
+        # An archive's directory is at its very end.
+        stops_early = "EOF" in str(error) or "not a zip file" in str(error)
+        remedy = CUT_SHORT if stops_early else "Save it again."
+        raise FormatError(f"it cannot be unpacked ({error}). {remedy}", path) from None
     if labels is not None and len(labels) != entries.size:
         raise FormatError(f"it has {len(labels)} labels for {entries.size} states.", path)
     return oriented(entries, path, options, "NumPy matrix", labels)
@@ -76,8 +76,8 @@ def _read_array(stream: IO[bytes], size: int, path: Path) -> np.ndarray:
             path,
         )
     claimed = math.prod(shape) * max(dtype.itemsize, 1)
-    if claimed > size:
-        raise FormatError(f"it claims an array of shape {shape}, but is cut short.", path)
+    if claimed > size - stream.tell():
+        raise FormatError(f"it claims an array of shape {shape}, but holds less. {CUT_SHORT}", path)
     require_memory(4.0 * claimed, f"The array in {path}", "Save it with scipy.sparse.save_npz.")
     stream.seek(0)
     return npy.read_array(stream, allow_pickle=False)

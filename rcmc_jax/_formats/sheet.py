@@ -4,14 +4,27 @@ import re
 import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import FormatError
-from .grid import Row, is_comment, split_rows
+from .grid import WHITESPACE, Row, is_comment, split_rows
 from .header import KINDS, Header, find_header
 from .numbers import is_number, parse_numbers
+from .table_units import energy_unit, per_second
 from .text import checked_name, quoted
+
+NO_HEADER = "it has no header like from,to,rate or from,to,ts_energy or state,energy."
+# Stands for a workbook's cell. It is harmless in a column that is not read.
+UNSAVED_FORMULA = "(a formula with no value)"
+# What a row of units holds under the columns of names.
+_NO_UNIT = re.compile(r"[\W_]*(units?|n/?a|none)?[\W_]*", re.IGNORECASE)
+
+
+class StatedUnit(NamedTuple):
+    line: int
+    text: str
 
 
 @dataclass
@@ -21,9 +34,11 @@ class Table:
     path: Path
     line: int
     # What the header says after the number's name.
-    unit: str
+    header_unit: str
     mark: str | None
     rows: list[Row] = field(default_factory=list)
+    # That, and what any rows of units say.
+    units: list[StatedUnit] = field(default_factory=list)
 
     def numbers(self) -> np.ndarray:
         cells = [row.cells[-1] for row in self.rows]
@@ -36,20 +51,32 @@ class Sheet:
     ignored_columns: list[str] = field(default_factory=list)
     # Titles and comments.
     notes: list[str] = field(default_factory=list)
+    # The sheets of a workbook that hold something else.
+    ignored_sheets: list[str] = field(default_factory=list)
+
+    def take(self, other: "Sheet", kinds: list[str]) -> None:
+        self.tables |= {kind: other.tables[kind] for kind in kinds}
+        self.ignored_columns += other.ignored_columns
+        self.notes += other.notes
 
 
-def read_sheet(text: str, path: Path) -> Sheet:
+def sheet_of_text(text: str, path: Path) -> Sheet:
     if (found := find_header(text)) is None:
-        raise FormatError(
-            "it has no header like from,to,rate or from,to,ts_energy or state,energy.", path
-        )
-    delimiter, sheet, header = found[0], Sheet(), None
-    rows = list(split_rows(text, delimiter, path))
+        raise FormatError(NO_HEADER, path)
+    return sheet_of_rows(list(split_rows(text, found[0], path)), found[0], path)
+
+
+def sheet_of_rows(rows: list[Row], delimiter: str, path: Path) -> Sheet:
+    sheet, header, header_index = Sheet(), None, -1
     names = {cell for row in rows for cell in row.cells}
     for index, row in enumerate(rows):
         if (opened := Header(row.cells, delimiter)).layout:
-            header = opened
+            header, header_index = opened, index
             _open_tables(sheet, header, "," if delimiter == ";" else None, path, row.line)
+            continue
+        if header and index == header_index + 1 and (units := _units(row, header, delimiter)):
+            for kind, unit in units.items():
+                sheet.tables[kind].units.append(StatedUnit(row.line, unit))
             continue
         is_title = sum(map(bool, row.cells)) == 1 and any(
             Header(following.cells, delimiter).layout for following in rows[index + 1 : index + 2]
@@ -66,10 +93,32 @@ def read_sheet(text: str, path: Path) -> Sheet:
                 row.line,
             )
         for kind, columns in header.layout.items():
-            cells = [row.cells[i] if i < len(row.cells) else "" for i in columns]
-            if any(cells):
+            if any(cells := _cells_under(row, columns)):
                 sheet.tables[kind].rows.append(_entry(cells, kind, path, row.line))
     return sheet
+
+
+def _cells_under(row: Row, columns: list[int]) -> list[str]:
+    return [row.cells[column] if column < len(row.cells) else "" for column in columns]
+
+
+def _units(row: Row, header: Header, delimiter: str) -> dict[str, str]:
+    """Return the unit of each table, if this is a row of units."""
+    units = {}
+    for kind, columns in header.layout.items():
+        *names, unit = _cells_under(row, columns)
+        if delimiter == WHITESPACE and len(row.cells) == 1:
+            # Spaces do not keep the empty cells.
+            names, unit = [], row.cells[0]
+        if is_number(unit) or unit == UNSAVED_FORMULA:
+            return {}
+        if _NO_UNIT.fullmatch(unit):
+            continue
+        known = per_second(unit) or energy_unit(unit)
+        if not known and (is_comment(row) or not all(map(_NO_UNIT.fullmatch, names))):
+            return {}
+        units[kind] = unit
+    return units
 
 
 def _is_commented_out(row: Row, names: set[str]) -> bool:
@@ -90,11 +139,20 @@ def _open_tables(sheet: Sheet, header: Header, mark: str | None, path: Path, lin
             sheet.ignored_columns.append(cell)
     for kind, columns in header.layout.items():
         unit = header.units[columns[-1]]
-        if sheet.tables.setdefault(kind, Table(path, line, unit, mark)).unit != unit:
+        table = sheet.tables.setdefault(kind, Table(path, line, unit, mark))
+        if table.header_unit != unit:
             raise FormatError("this header has another unit than the one before it.", path, line)
+        if unit:
+            table.units.append(StatedUnit(line, unit))
 
 
 def _entry(cells: list[str], kind: str, path: Path, line: int) -> Row:
+    if UNSAVED_FORMULA in cells:
+        raise FormatError(
+            "a formula has no saved value. Open the workbook in a spreadsheet, and save it.",
+            path,
+            line,
+        )
     if not all(cells):
         missing = KINDS[kind][cells.index("")]
         raise FormatError(

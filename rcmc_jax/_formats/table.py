@@ -10,12 +10,14 @@ import numpy as np
 
 from .._errors import FormatError, MissingFileError
 from .._units import UNITS
+from . import workbook
 from .contents import Landscape, Options, Rates
 from .header import find_header
-from .sheet import Sheet, Table, read_sheet
+from .names import folded
+from .numbers import UNDERFLOWED
+from .sheet import Sheet, Table, sheet_of_text
+from .table_units import energy_unit, per_second
 from .text import HEAD, files_in, quoted, read_text
-
-_PER_SECOND = {"", "s", "1s", "s1", "persecond", "sec1", "1sec", "hz"}
 
 
 def recognises(head: str) -> bool:
@@ -28,13 +30,15 @@ def read(path: Path, options: Options) -> Rates | Landscape:
     steps = tables.get("rates") or tables["barriers"]
     position = _positions(tables.get("states"), steps)
     edges = np.array([[position[name] for name in row.cells[:2]] for row in steps.rows], np.int64)
-    ignored = sheet.ignored_columns
+    ignored = {"columns": sheet.ignored_columns, "sheets": sheet.ignored_sheets}
     common: dict[str, Any] = {
         "files": files,
         "labels": list(position),
         "edges": edges.reshape(-1, 2),
-        "skipped": Counter({f"columns ({', '.join(map(quoted, ignored))})": len(ignored)}),
-        "remarks": _case_remarks(list(position)) if steps.rows else ["It lists no edge."],
+        "skipped": Counter(
+            {f"{what} ({', '.join(map(quoted, x))})": len(x) for what, x in ignored.items()}
+        ),
+        "remarks": [] if steps.rows else ["It lists no edge."],
     }
     if "rates" in tables:
         return Rates(format="table of rates", rates=_rates(steps), **common)
@@ -48,18 +52,22 @@ def read(path: Path, options: Options) -> Rates | Landscape:
     )
 
 
+def _read_sheet(path: Path, options: Options) -> Sheet:
+    if workbook.recognises_file(path):
+        return workbook.read_workbook(path)
+    return sheet_of_text(read_text(path, options.encoding), path)
+
+
 def _gather(path: Path, options: Options) -> tuple[Sheet, list[Path]]:
     """Read the file, and add the table that it lacks from another."""
-    sheet, files = read_sheet(read_text(path, options.encoding), path), [path]
+    sheet, files = _read_sheet(path, options), [path]
     tables = sheet.tables
 
     def include(file: Path, kind: str) -> None:
-        other = read_sheet(read_text(file, options.encoding), file)
+        other = _read_sheet(file, options)
         if kind not in other.tables:
             raise FormatError("it has no table with the header state,energy.", file)
-        tables[kind] = other.tables[kind]
-        sheet.ignored_columns += other.ignored_columns
-        sheet.notes += other.notes
+        sheet.take(other, [kind])
         files.append(file)
 
     if options.state_table is not None:
@@ -84,6 +92,8 @@ def _sibling(path: Path, kind: str, options: Options) -> Path:
             continue
         if header and [*header[1].layout] == [kind] and not re.search(own_header, head.lower()):
             found.append(file)
+    if not found:
+        found = [file for file in files_in(path.parent) if _is_workbook_of(kind, file)]
     if len(found) == 1:
         return found[0]
     wanted = "state,energy" if kind == "states" else "from,to,ts_energy"
@@ -97,6 +107,13 @@ def _sibling(path: Path, kind: str, options: Options) -> Path:
     raise FormatError(f"several tables {wanted} lie beside it: {names}. {remedy}", path)
 
 
+def _is_workbook_of(kind: str, path: Path) -> bool:
+    try:
+        return workbook.recognises_file(path) and [*workbook.read_workbook(path).tables] == [kind]
+    except FormatError:
+        return False
+
+
 def _positions(states: Table | None, steps: Table) -> dict[str, int]:
     """Number the states as their table lists them, or else as the edges first name them."""
     position: dict[str, int] = {}
@@ -108,7 +125,7 @@ def _positions(states: Table | None, steps: Table) -> dict[str, int]:
     for row in steps.rows:
         for name in row.cells[:2]:
             if states and name not in position:
-                near = [x for x in position if x.casefold() == name.casefold()]
+                near = [x for x in position if folded(x) == folded(name)]
                 near = near or difflib.get_close_matches(name, position)
                 hint = f"Did you mean {quoted(near[0])}?" if near else "Add it."
                 raise FormatError(
@@ -120,46 +137,42 @@ def _positions(states: Table | None, steps: Table) -> dict[str, int]:
     return position
 
 
-def _case_remarks(names: list[str]) -> list[str]:
-    first: dict[str, str] = {}
-    for name in names:
-        if (other := first.setdefault(name.casefold(), name)) != name:
-            return [f"{quoted(other)} and {quoted(name)} differ only in case, and are two states."]
-    return []
-
-
 def _rates(table: Table) -> np.ndarray:
-    if (
-        re.sub(r"[\s/^\-\u207b\u2212]", "", table.unit.lower().replace("\u00b9", "1"))
-        not in _PER_SECOND
-    ):
-        raise FormatError(
-            f"rates must be per second, not {quoted(table.unit)}. Convert them, or take the unit "
-            "out of the header and give times in that unit.",
-            table.path,
-            table.line,
-        )
-    rates = table.numbers()
+    scale = None
+    for line, unit in table.units:
+        stated = per_second(unit)
+        if stated is None:
+            raise FormatError(
+                f"rates must be per second, or per another time such as 1/ms, not {quoted(unit)}. "
+                "Convert them, or take the unit out and give times in that unit.",
+                table.path,
+                line,
+            )
+        if scale not in (None, stated):
+            earlier = quoted(table.units[0].text)
+            raise FormatError(f"the unit {quoted(unit)} contradicts {earlier}.", table.path, line)
+        scale = stated
+    numbers = table.numbers()
+    rates = np.where(numbers > 0, np.maximum(numbers * (scale or 1.0), UNDERFLOWED), numbers)
     for row, rate in zip(table.rows, rates.tolist(), strict=True):
-        if rate < 0 and row.cells[0] != row.cells[1]:
-            raise FormatError(f"the rate {row.cells[-1]} is negative.", table.path, row.line)
+        if not 0 <= rate < np.inf and row.cells[0] != row.cells[1]:
+            problem = "is negative" if rate < 0 else "overflows a double, per second"
+            raise FormatError(f"the rate {row.cells[-1]} {problem}.", table.path, row.line)
     return rates
 
 
 def _energy_unit(sheet: Sheet, options: Options) -> str:
-    """Return the unit that the headers or the caller state, and otherwise kJ/mol."""
+    """Return the unit that the tables or the caller state, and otherwise kJ/mol."""
     unit = options.unit
-    for table in (table for table in sheet.tables.values() if table.unit):
-        letters = re.sub("[^a-z]", "", table.unit.lower())
-        stated = next((x for x in UNITS if x.lower().replace("/", "") == letters), None)
-        if stated is None or unit not in (None, stated):
-            wanted = unit or f"one of {', '.join(UNITS)}"
-            raise FormatError(
-                f"the header's unit is {quoted(table.unit)}, but must be {wanted}.",
-                table.path,
-                table.line,
-            )
-        unit = stated
+    for table in sheet.tables.values():
+        for line, text in table.units:
+            stated = energy_unit(text)
+            if stated is None or unit not in (None, stated):
+                wanted = unit or f"one of {', '.join(UNITS)}"
+                raise FormatError(
+                    f"the table's unit is {quoted(text)}, but must be {wanted}.", table.path, line
+                )
+            unit = stated
     hint = re.search(r"(?i:kcal|hartree)|\beV\b", " ".join(sheet.notes))
     if unit is None and hint:
         raise FormatError(

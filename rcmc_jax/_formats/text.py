@@ -17,8 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "it is a workbook or an archive; save the sheet as CSV, or unpack it.",
-    b"\xd0\xcf\x11\xe0": "it is an Excel workbook; save the sheet as CSV.",
+    b"PK\x03\x04": "it is an archive, or no whole .xlsx; save the sheet as CSV, or unpack it.",
+    b"\xd0\xcf\x11\xe0": "it is an old Excel workbook; save the sheet as CSV or .xlsx.",
     b"\x1f\x8b": "it is compressed; unpack it with gunzip.",
 }
 _ODD_SPACES = re.compile("[\u00a0\u2007\u2009\u202f\u3000\f\v]")
@@ -26,6 +26,8 @@ _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 _BYTES_PER_CHARACTER = 12
 # The bytes by which a format is recognised.
 HEAD = 65536
+# Only for a file that stops in the middle of something. Other faults have other remedies.
+CUT_SHORT = "The file may be cut short; copy it again."
 
 
 def read_text(path: Path, encoding: str | None = None, limit: int = -1) -> str:
@@ -54,12 +56,26 @@ def read_text(path: Path, encoding: str | None = None, limit: int = -1) -> str:
     except LookupError:
         raise InputError(f"The encoding {encoding!r} is unknown; try cp1252 or cp932.") from None
     except UnicodeError as error:
-        raise FormatError(f"it is cut short, or is not {encoding}: {error}.", path) from None
+        within_last_letter = re.search("truncated|incomplete|unexpected end", str(error))
+        raise FormatError(
+            f"it is not {encoding}: {error}. "
+            + (CUT_SHORT if within_last_letter else "Give its encoding, or save it as UTF-8."),
+            path,
+        ) from None
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise FormatError("it holds binary data, not a network.", path, line)
     return _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text))
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """Return the start of a file, or nothing. `read_text` tells why a file cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError:
+        return b""
 
 
 def _marked_encoding(data: bytes) -> str | None:

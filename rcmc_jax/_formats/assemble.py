@@ -1,0 +1,108 @@
+"""From a file's `Contents` to a `Network`: the rules that all formats share."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from .. import _units
+from .._balance import components
+from .._energies import Energies, highest_ends
+from .._errors import InputError
+from .._network import Network, checked_labels, finish, from_landscape, submerged_remark
+from .contents import Contents, Landscape, Rates
+from .names import lookalike_remark
+from .pathsample import PLACEHOLDER_REMEDY
+
+
+def assemble(
+    contents: Contents, temperature: float, clamp: bool, parallel: str
+) -> tuple[Network, np.ndarray]:
+    """Return the network and the edges that it keeps, and add to the remarks in `contents`."""
+    kept = (contents.edges[:, 0] != contents.edges[:, 1]).nonzero()[0]
+    contents.skipped["self loops"] += len(contents.edges) - len(kept)
+    if parallel == "lowest":
+        fastest = _fastest_of_parallel(contents, kept, clamp)
+        contents.details.append(f"Slower parallel edges left out: {len(kept) - len(fastest):,}.")
+        kept = fastest
+
+    if isinstance(contents, Rates):
+        network, stated = _from_rates(contents, kept), contents.rates[kept] > 0
+    else:
+        assert isinstance(contents, Landscape)
+        network, stated = _from_landscape(contents, kept, temperature, clamp), np.array(True)
+    remarks = [_underflow_remark(network, stated, contents)]
+    if not isinstance(contents.labels, range):
+        remarks.append(lookalike_remark(contents.labels))
+    contents.remarks += filter(None, remarks)
+    return network, kept
+
+
+def _fastest_of_parallel(contents: Contents, kept: np.ndarray, clamp: bool) -> np.ndarray:
+    """Keep the lowest transition state of each pair, or the highest rate in each direction."""
+    ends = contents.edges[kept]
+    if isinstance(contents, Rates):
+        slowness = -contents.rates[kept]
+    else:
+        assert isinstance(contents, Landscape)
+        ends, slowness = np.sort(ends, axis=1), _peaks(contents, kept, clamp)
+    order = np.argsort(slowness, kind="stable")
+    pairs = ends[order, 0].astype(np.int64) * len(contents.labels) + ends[order, 1]
+    return kept[np.sort(order[np.unique(pairs, return_index=True)[1]])]
+
+
+def _from_rates(contents: Rates, kept: np.ndarray) -> Network:
+    size, (sources, targets) = len(contents.labels), contents.edges[kept].T
+    labels, rates = checked_labels(contents.labels, size), contents.rates[kept]
+    return finish(Network(sources, targets, rates, contents.log_stationary, None, size, labels))
+
+
+def _peaks(contents: Landscape, kept: np.ndarray, clamp: bool) -> np.ndarray:
+    peaks = contents.transition_states[kept]
+    if clamp:
+        peaks = np.maximum(peaks, highest_ends(contents.states, contents.edges[kept]))
+    return peaks + contents.entropic_terms[1][kept] if contents.entropic_terms else peaks
+
+
+def _from_landscape(
+    contents: Landscape, kept: np.ndarray, temperature: float, clamp: bool
+) -> Network:
+    states, edges, unit = contents.states, contents.edges[kept].astype(np.int32), contents.unit
+    if not clamp and (remark := submerged_remark(states, edges, contents.transition_states[kept])):
+        contents.remarks.append(remark)
+    prefactor = contents.prefactor or _units.attempt_frequency(temperature, unit)
+    thermal, peaks = _units.thermal_energy(temperature, unit), _peaks(contents, kept, clamp)
+    energies = Energies(states, edges, peaks, thermal, prefactor, unit, contents.kind)
+    if contents.entropic_terms:
+        energies = replace(energies, states=states + contents.entropic_terms[0])
+    if not np.isfinite(np.append(energies.states, peaks)).all():
+        raise InputError("an energy overflows a double.")
+    try:
+        return from_landscape(energies, contents.labels, None)
+    except InputError as error:
+        if not contents.entropic_terms:
+            raise
+        raise InputError(f"{error} For placeholder frequencies, {PLACEHOLDER_REMEDY}.") from None
+
+
+def _underflow_remark(network: Network, stated: np.ndarray, contents: Contents) -> str | None:
+    """Say so if rates that the file has, but a double cannot hold, were all that joined states."""
+    sources, targets, rates = map(np.asarray, (network.sources, network.targets, network.rates))
+    lost = stated & (rates == 0)
+    if not lost.any():
+        return None
+
+    def parts(joined: np.ndarray) -> int:
+        ends, shape = (sources[joined], targets[joined]), (network.num_states,) * 2
+        return int(components(sp.csr_array((np.ones(len(ends[0])), ends), shape)).max()) + 1
+
+    before, after = parts(lost | (rates > 0)), parts(rates > 0)
+    if after == before:
+        return None
+    causes = "a wrong unit, too low a temperature, or placeholder values in the file"
+    if isinstance(contents, Landscape) and contents.entropic_terms:
+        causes += f"; {PLACEHOLDER_REMEDY}"
+    return (
+        f"{lost.sum():,} of {(lost | (rates > 0)).sum():,} rates underflow to zero, which cuts the "
+        f"network into {after:,} parts instead of {before:,}. Likely causes are {causes}."
+    )

@@ -1,0 +1,99 @@
+"""GRRM's own rate matrix, as in `sim.log`: each row holds the rates out of a state, wrapped."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import FormatError
+from .._rate_matrix import MatrixEntries
+from .contents import Options, Rates
+from .numbers import is_number, parse_numbers
+from .orientation import oriented, require_rates
+from .text import CUT_SHORT, read_text
+
+FLAGS = re.IGNORECASE | re.ASCII
+TITLE = re.compile(r"\s*+Rate\s++constant\s++matrix", FLAGS)
+_ROW_START = re.compile(r"\s*+(?:EQ|SS|OS)\s*+-\s*+(\d{1,18})\s*+:(.*)", FLAGS)
+# The matrix of a sim.log comes long after the start of the file, so its banner has to do.
+_SIGNS = re.compile(
+    r"Contraction\s++of\s++the\s++reaction\s++path\s++network"
+    r"|^[ \t]*+(?:EQ|SS|OS)\s*+-\s*+0\s*+:\s*+-?\d[.,]\d++[ed]",
+    FLAGS | re.MULTILINE,
+)
+_TEMPERATURE = re.compile(r"Temperature\s*+=\s*+(\d++(?:\.\d++)?)\s*+/\s*+K", FLAGS)
+
+
+class WrappedRow(NamedTuple):
+    """A row's text is split only on demand, since the temperature needs few of the n^2 cells."""
+
+    line: int
+    state: int
+    parts: list[str]
+
+    def cells(self) -> list[str]:
+        return " ".join(self.parts).split()
+
+    def numbers(self, path: Path) -> np.ndarray:
+        return parse_numbers(self.cells(), path, lambda _: self.line, ",")
+
+
+def recognises(head: str) -> bool:
+    return bool(_SIGNS.search(head))
+
+
+def wrapped_rows(lines: list[str], start: int) -> list[WrappedRow]:
+    """Collect the first rows from `lines[start]` on, up to the next line of other words."""
+    rows: list[WrappedRow] = []
+    for number, line in enumerate(lines[start:], start + 1):
+        if opening := _ROW_START.match(line):
+            rows.append(WrappedRow(number, int(opening[1]), [opening[2]]))
+        elif rows and line.strip():
+            if not is_number(line.split(maxsplit=1)[0]):
+                break
+            rows[-1].parts.append(line)
+    return rows
+
+
+def read(path: Path, options: Options) -> Rates:
+    text = read_text(path, options.encoding)
+    lines = text.split("\n")
+    rows = wrapped_rows(lines, _start_of_matrix(lines, path))
+    if not rows:
+        raise FormatError("its rate constant matrix has no row like 'SS - 0: 0.00e+00'.", path)
+    states, table = [row.state for row in rows], [row.numbers(path) for row in rows]
+    for row, rates in zip(rows, table, strict=True):
+        if len(rates) != len(rows):
+            stops_early = len(table[0]) > min(len(rows), len(table[-1])) and text.rstrip().endswith(
+                rows[-1].parts[-1].rstrip()
+            )
+            raise FormatError(
+                f"the matrix has {len(rows):,} rows, but this one has {len(rates):,} rates. "
+                + (CUT_SHORT if stops_early else "Copy the whole block."),
+                path,
+                row.line,
+            )
+    if states != sorted(set(states)):
+        raise FormatError("the rows are not numbered in order; keep one matrix.", path)
+
+    entries = MatrixEntries.of_dense(np.array(table))
+    require_rates(entries, path, np.array([row.line for row in rows])[entries.rows])
+    labels = None if states == list(range(len(rows))) else list(map(str, states))
+    contents = oriented(entries, path, options, "GRRM rate matrix", labels, usual="row")
+    if stated := _TEMPERATURE.search(text):
+        contents.details.append(f"GRRM computed these rates for {float(stated[1]):g} K.")
+    return contents
+
+
+def _start_of_matrix(lines: list[str], path: Path) -> int:
+    titles = [index for index, line in enumerate(lines) if TITLE.match(line)]
+    if len(titles) > 1:
+        raise FormatError(
+            f"it holds {len(titles)} rate constant matrices; copy one to a file of its own.",
+            path,
+            titles[1] + 1,
+        )
+    if not titles and any("reaction path network" in line.lower() for line in lines[:20]):
+        raise FormatError("it has no section 'Rate constant matrix'; use the MinPATH file.", path)
+    return titles[0] if titles else 0
