@@ -3,11 +3,9 @@
 `K[u, v]` is the rate from v to u. Importing the package turns on JAX's 64-bit mode.
 """
 
-from ._contract import METHODS, contract
-from ._contraction import Contraction, Staleness
-from ._dpp import PivotedCholesky, greedy_map, pivoted_cholesky
-from ._energies import Energies
-from ._errors import (
+from ._analysis.plot import plot_yields
+from ._analysis.sensitivity import Sensitivity, sensitivity
+from ._base.errors import (
     AccuracyError,
     FormatError,
     InputError,
@@ -17,14 +15,18 @@ from ._errors import (
     TooLargeError,
     TracedError,
 )
+from ._base.precision import enable_x64 as _enable_x64
 from ._exact.propagate import propagate
-from ._load import load
-from ._network import Network
-from ._plot import plot_yields
-from ._precision import enable_x64 as _enable_x64
-from ._solve import Solution, solve
-from ._stats import Stats
-from ._step2.superstates import Superstates
+from ._formats.load import load
+from ._network.energies import Energies
+from ._network.network import Network
+from ._old_paths import register_old_paths as _register_old_paths
+from ._paper.dpp import PivotedCholesky, greedy_map, pivoted_cholesky
+from ._rcmc.contract import METHODS, contract
+from ._rcmc.contraction import Contraction, Staleness
+from ._rcmc.solve import Solution, solve
+from ._rcmc.stats import Stats
+from ._rcmc.superstates import Superstates
 
 __version__ = "0.1.0"
 
@@ -40,6 +42,7 @@ __all__ = [
     "PrecisionError",
     "RCMCError",
     "RCMCWarning",
+    "Sensitivity",
     "Solution",
     "Staleness",
     "Stats",
@@ -52,7 +55,9 @@ __all__ = [
     "pivoted_cholesky",
     "plot_yields",
     "propagate",
+    "sensitivity",
     "solve",
 ]
 
 _enable_x64()
+_register_old_paths()

@@ -1,3 +1,8 @@
+import os
+
+# Each worker has a core to itself, and idle BLAS threads would spin on the other's.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import jax
 import pytest
 

@@ -1,4 +1,7 @@
-"""The `rcmc-jax` command."""
+"""The `rcmc-jax` command: arguments, the terminal and output files, with one command a file.
+
+It computes nothing that the library does not offer. Start with `arguments.py`, then `run.py`.
+"""
 
 import gc
 import os
@@ -8,7 +11,7 @@ import threading
 import warnings
 from collections.abc import Sequence
 
-from .._errors import RCMCError, RCMCWarning
+from .._base.errors import RCMCError, RCMCWarning
 from .arguments import make_parser
 from .terminal import tell
 

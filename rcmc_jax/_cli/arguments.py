@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
-from .._contract import METHODS
-from .._contraction import NEGLIGIBLE
 from .._formats.contents import ENERGY_KINDS, ORIENTATIONS, PARALLEL_RULES
-from .._units import UNITS
+from .._network.units import UNITS
+from .._rcmc.contract import METHODS
+from .._rcmc.contraction import NEGLIGIBLE
 from .info import info
 from .run import run
 from .sensitivity import sensitivity

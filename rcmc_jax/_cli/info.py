@@ -5,8 +5,8 @@ from argparse import Namespace
 import numpy as np
 import scipy.sparse as sp
 
-from .._balance import components, measure_balance
-from .._network import Network, rates_by_source
+from .._network.balance import components, measure_balance
+from .._network.network import Network, rates_by_source
 from .inputs import describe, open_source
 from .terminal import printable
 

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._contract import contract
-from .._contraction import Contraction
-from .._errors import InputError
-from .._load import Source, read_source
-from .._network import Network
-from .._units import REDUCED, SECONDS
-from .terminal import printable, progress
+from .._base.errors import InputError
+from .._base.progress import progress
+from .._formats.load import Source, read_source
+from .._network.network import Network
+from .._network.units import REDUCED, SECONDS
+from .._rcmc.contract import contract
+from .._rcmc.contraction import Contraction
+from .terminal import printable
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 

@@ -14,7 +14,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._errors import InputError
+from .._base.errors import InputError
 
 
 @contextmanager

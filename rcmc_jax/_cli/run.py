@@ -2,18 +2,20 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from .._contraction import Contraction
-from .._errors import InputError
+from .._analysis.plot import leading_states, plot_yields, require_matplotlib
+from .._base.errors import InputError
+from .._base.progress import progress
 from .._exact.propagate import propagate
-from .._plot import leading_states, plot_yields, require_matplotlib
+from .._rcmc.contraction import Contraction
 from .inputs import Job, open_job, parse_times
 from .output import is_npz, replacing, write_yields
-from .terminal import print_table, printable, progress
+from .terminal import print_table, print_written
 
 _GRID, _TOLERANCE, _CURVES = 100, 1e-10, 8
 
@@ -46,8 +48,7 @@ def run(arguments: Namespace) -> None:
     _print_yields(job, last, exact, arguments.top)
     if exact and arguments.times:
         _print_times(job, *exact.written, arguments.top)
-    for path in filter(None, (arguments.output, arguments.plot)):
-        print(f"Wrote {printable(str(path))}")
+    print_written(arguments.output, arguments.plot)
 
 
 def _check_options(arguments: Namespace) -> None:
@@ -69,28 +70,19 @@ class _Trajectory:
 
     def __init__(self, job: Job, contraction: Contraction) -> None:
         self.job, self.contraction, self.times = job, contraction, np.asarray(contraction.times)
-        self._peak: np.ndarray | None = None
 
     def blocks(self, activity: str, states: np.ndarray | None = None) -> Iterator[np.ndarray]:
-        with progress(activity, len(self.times)) as count:
-            for block in self.contraction.trajectory_blocks(self.job.p, states):
-                yield block
-                count.done += len(block)
+        with progress(activity):
+            yield from self.contraction.trajectory_blocks(self.job.p, states)
 
+    @cached_property
     def peak(self) -> np.ndarray:
-        if self._peak is None:
-            self._peak = self.job.p.copy()
-            for block in self.blocks("finding the leading states"):
-                np.maximum(self._peak, block.max(axis=0), out=self._peak)
-        return self._peak
+        with progress("finding the leading states"):
+            return self.contraction.peak_yields(self.job.p)
 
 
 def _solve_exactly(job: Job, contraction: Contraction, arguments: Namespace) -> _Exact:
-    steps, end = np.asarray(contraction.times)[1:], job.t_max
-    if end == np.inf:
-        end = 100 * float(steps.max()) if len(steps) else 1.0
-    points = arguments.grid or _GRID
-    grid = np.geomspace(end, steps.min(initial=end / 100) / 10, points)[::-1]
+    grid = contraction.time_grid(arguments.grid or _GRID)
     if arguments.times:
         written = parse_times(arguments.times, job.time_unit)
     else:
@@ -114,7 +106,7 @@ def _write(
 ) -> None:
     labels, kept = trajectory.job.network.labels, None
     if threshold is not None:
-        peak = known[1].max(axis=0) if known else trajectory.peak()
+        peak = known[1].max(axis=0) if known else trajectory.peak
         kept = (peak >= threshold).nonzero()[0]
         if len(kept) == 0:
             raise InputError(
@@ -131,7 +123,7 @@ def _draw(
     file: BinaryIO, path: Path, trajectory: _Trajectory, last: np.ndarray, exact: _Exact | None
 ) -> None:
     job = trajectory.job
-    states = leading_states(trajectory.peak(), last, _CURVES)
+    states = leading_states(trajectory.peak, last, _CURVES)
     figure = plot_yields(
         trajectory.times,
         np.concatenate(list(trajectory.blocks("drawing", states))),

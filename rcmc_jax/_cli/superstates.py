@@ -5,10 +5,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._step2.superstates import Superstates
+from .._base.progress import progress
+from .._rcmc.superstates import Superstates
 from .inputs import Job, open_job
 from .output import is_npz, replacing, write_csv
-from .terminal import print_table, printable, progress
+from .terminal import print_table, print_written
 
 _MEMBERS_SHOWN = 4
 
@@ -48,8 +49,7 @@ def superstates(arguments: Namespace) -> None:
         ]
         rows = [[*pair, rates.data[x], flux[x]] for pair, x in zip(ends, fastest, strict=True)]
         print_table(["from", "to", "rate", "flux"], rows)
-    if arguments.output:
-        print(f"Wrote {printable(str(arguments.output))}")
+    print_written(arguments.output)
 
 
 def _write_csv(file: BinaryIO, job: Job, result: Superstates, populations: np.ndarray) -> None:

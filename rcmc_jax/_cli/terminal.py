@@ -1,15 +1,13 @@
-"""What the commands show: tables on standard output, messages and progress on standard error."""
+"""What the commands show: tables on standard output, and messages on standard error."""
 
 import sys
-import threading
-import time
 import unicodedata
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Sequence
+from pathlib import Path
 
-_CLEAR_LINE = "\r\x1b[K"
-_QUIET_SECONDS, _REFRESH_SECONDS = 0.7, 0.25
+from .._base.progress import CLEAR_LINE, on_terminal
+
+Cells = Sequence[str | float]
 
 
 def printable(text: str) -> str:
@@ -18,7 +16,7 @@ def printable(text: str) -> str:
 
 
 def tell(message: str) -> None:
-    clear = _CLEAR_LINE if sys.stderr.isatty() else ""
+    clear = CLEAR_LINE if on_terminal() else ""
     print(f"{clear}rcmc-jax: {printable(message)}", file=sys.stderr)
 
 
@@ -27,7 +25,7 @@ def _width(text: str) -> int:
     return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
 
 
-def print_table(header: Sequence[str], rows: Sequence[Sequence[str | float]]) -> None:
+def print_table(header: Sequence[str], rows: Sequence[Cells]) -> None:
     """Print text aligned left and numbers aligned right."""
     numeric = [any(not isinstance(row[i], str) for row in rows) for i in range(len(header))]
     lines = [
@@ -41,34 +39,6 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str | float]]) ->
         print("  ".join(cells).rstrip())
 
 
-@dataclass
-class Count:
-    done: int = 0
-
-
-@contextmanager
-def progress(activity: str, total: int | None = None) -> Iterator[Count]:
-    """Show the activity, its time and its share of `total`, if it is long and on a terminal."""
-    count, finished, start = Count(), threading.Event(), time.monotonic()
-    if not sys.stderr.isatty():
-        yield count
-        return
-
-    def show() -> None:
-        if finished.wait(_QUIET_SECONDS):
-            return
-        while not finished.is_set():
-            share = f" {count.done / total:.0%}" if total else ""
-            sys.stderr.write(f"{_CLEAR_LINE}{activity}{share} ({time.monotonic() - start:.0f} s)")
-            sys.stderr.flush()
-            finished.wait(_REFRESH_SECONDS)
-        sys.stderr.write(_CLEAR_LINE)
-        sys.stderr.flush()
-
-    thread = threading.Thread(target=show, daemon=True)
-    thread.start()
-    try:
-        yield count
-    finally:
-        finished.set()
-        thread.join()
+def print_written(*paths: Path | None) -> None:
+    for path in filter(None, paths):
+        print(f"Wrote {printable(str(path))}")

@@ -1,1 +1,4 @@
-"""The exact solution exp(tK) p, from the resolvent that the sparse elimination gives."""
+"""The exact solution exp(tK) p, as a series in the resolvent that an elimination gives.
+
+Start with `chebyshev.py` for the method, and `propagate.py` for the function.
+"""

@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array
-from .._precision import EPSILON
-from .._step2.factor import Factor
-from .._step2.formula import hand_on, take_back
-from .._step2.sweeps import along_states
+from .._base.arrays import Array
+from .._base.precision import EPSILON
+from .._elimination.factor import Factor
+from .._elimination.substitution import hand_on, take_back
+from .._elimination.sweeps import along_states
 
 # The series converges fastest at BEST_TAU. With more terms it also reaches rounding error for
 # every tau within a factor sqrt(SPAN) of that.
@@ -34,6 +34,16 @@ class Resolvent(NamedTuple):
     def apply(self, x: Array) -> Array:
         y = hand_on(self.factor, x)
         return take_back(self.factor, y * along_states(self.retention, y))
+
+
+class _Recurrence(NamedTuple):
+    """T_(m-1) p and T_m p, and the sums so far."""
+
+    previous: Array
+    current: Array
+    total: Array
+    # T_1 = x T_0, but T_(m+1) = 2 x T_m - T_(m-1) from then on.
+    doubling: Array
 
 
 def coefficients(taus: np.ndarray) -> np.ndarray:
@@ -59,20 +69,20 @@ def series(
     With `transpose`, it is the series of K^T, and the error is in the maximum norm.
     """
 
-    def step(carry: tuple, weight: Array) -> tuple[tuple, Array]:
-        previous, current, total, doubling = carry
-        total = total + along_states(weight, total) * current[None]
+    def step(terms: _Recurrence, weight: Array) -> tuple[_Recurrence, Array]:
+        current = terms.current
+        total = terms.total + along_states(weight, terms.total) * current[None]
         if transpose:
             (image,) = jax.linear_transpose(resolvent.apply, current)(current)
             norm = jnp.abs(current).max(axis=0)
         else:
             image, norm = resolvent.apply(current), jnp.abs(current).sum(axis=0)
-        following = doubling * (2 * image - current) - previous
-        return (current, following, total, jnp.full((), 2.0)), norm
+        following = terms.doubling * (2 * image - current) - terms.previous
+        return _Recurrence(current, following, total, jnp.full((), 2.0)), norm
 
     nothing = jnp.broadcast_to(0 * p, (weights.shape[1], *p.shape))
-    (_, _, total, _), norms = lax.scan(step, (0 * p, p, nothing, jnp.ones(())), weights)
-    return total, lax.stop_gradient(_error(weights, norms))
+    terms, norms = lax.scan(step, _Recurrence(0 * p, p, nothing, jnp.ones(())), weights)
+    return terms.total, lax.stop_gradient(_error(weights, norms))
 
 
 def _error(weights: Array, norms: Array) -> Array:

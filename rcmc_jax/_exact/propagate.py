@@ -8,16 +8,25 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.sparse as sp
 
-from .._alarms import warn_if
-from .._arrays import Array, device_of, is_traced, on_host, pad_states, padded_size, to_device
-from .._balance import components
-from .._checks import concrete, initial_vectors, positive_scalar, real_array, require
-from .._errors import AccuracyError, InputError, TracedError
-from .._memory import require_memory
-from .._network import Network, rates_by_source, require_network
-from .._precision import EPSILON
-from .._step1.sparse import sparse
-from .._step2.sweeps import add_rows
+from .._base.alarms import warn_if
+from .._base.arrays import (
+    Array,
+    ArrayLike,
+    device_of,
+    is_traced,
+    on_host,
+    pad_states,
+    padded_size,
+    to_device,
+)
+from .._base.checks import concrete, initial_vectors, positive_scalar, real_array, require
+from .._base.errors import AccuracyError, InputError, TracedError
+from .._base.memory import require_memory
+from .._base.precision import EPSILON
+from .._elimination.sweeps import add_rows
+from .._network.balance import components
+from .._network.network import Network, rates_by_source, require_network
+from .._rcmc.pivots.sparse import sparse
 from .stepper import Part, Stepper
 
 # Beyond this many lifetimes of the fastest state, the sink's share of its outflow underflows.
@@ -25,7 +34,12 @@ _LONGEST = 1e270
 
 
 def propagate(
-    net: Network, p: Any, times: Any, tolerance: float = 1e-10, *, return_error: bool = False
+    net: Network,
+    p: ArrayLike,
+    times: ArrayLike,
+    tolerance: float = 1e-10,
+    *,
+    return_error: bool = False,
 ) -> Any:
     """Return x(t) = exp(tK) p, the exact solution of the master equation.
 

@@ -3,17 +3,17 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import to_device
-from .._step1.sparse import sparse
-from .._step2.factor import NEVER
-from .._step2.layout import make_factor
+from .._base.arrays import Device, to_device
+from .._elimination.factor import NEVER
+from .._elimination.layout import make_factor
+from .._rcmc.pivots.sparse import sparse
 from .chebyshev import Resolvent
 
 # A rate below this over g moves at most about 1e-18 of the yield in the times that g serves.
 _NEGLIGIBLE = 1e-20
 
 
-def factor_resolvent(rates: sp.csr_array, g: float, device: object) -> Resolvent:
+def factor_resolvent(rates: sp.csr_array, g: float, device: Device) -> Resolvent:
     """Give every state one more way out, to a sink at the rate 1 / g, and eliminate them all."""
     size = rates.shape[0]
     with_sink = sp.hstack([rates, sp.csr_array(np.full((size, 1), 1 / g))], format="csr")

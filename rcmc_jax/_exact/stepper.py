@@ -3,15 +3,15 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Array, is_traced, take
-from .._errors import AccuracyError
-from .._precision import EPSILON
+from .._base.arrays import Array, Device, is_traced, take
+from .._base.errors import AccuracyError
+from .._base.precision import EPSILON
 from .chebyshev import BEST_TAU, SPAN, Resolvent, coefficients, series
 from .resolvent import factor_resolvent
 
@@ -30,15 +30,17 @@ class Part(NamedTuple):
     error: Array
 
 
-# The worst estimate for each time, and the solution. For a traced p it is computed on demand.
-_Trial = tuple[np.ndarray, Callable[[], Part]]
+class _Trial(NamedTuple):
+    # The worst estimate for each time, and the solution. For a traced p it is computed on demand.
+    estimates: np.ndarray
+    part: Callable[[], Part]
 
 
 class Stepper:
     """Propagates p, of shape (padded states, ...), whose sums over the states are `total`."""
 
     def __init__(
-        self, rates: sp.csr_array, p: Array, total: Array, tolerance: float, device: Any
+        self, rates: sp.csr_array, p: Array, total: Array, tolerance: float, device: Device
     ) -> None:
         self.rates, self.p, self.tolerance, self.device = rates, p, tolerance, device
         # Probes overestimate. Where more substeps no longer help, the real p gets its chance.
@@ -79,10 +81,10 @@ class Stepper:
         weights = coefficients(taus)
         if not is_traced(self.p):
             part, estimates = self._repeat(resolvent, weights, count, self.p, self.total, False)
-            return estimates, lambda: part
+            return _Trial(estimates, lambda: part)
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.p), _PROBES))
         _, estimates = self._repeat(resolvent, weights, count, signs, 1 / _NORM_GAP, True)
-        return estimates, cache(lambda: self._repeat_traced(resolvent, weights, count))
+        return _Trial(estimates, cache(lambda: self._repeat_traced(resolvent, weights, count)))
 
     def _repeat(
         self,

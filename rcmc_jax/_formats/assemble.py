@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from .. import _units
-from .._balance import components
-from .._energies import Energies, highest_ends
-from .._errors import InputError
-from .._network import Network, checked_labels, finish, from_landscape, submerged_remark
+from .._base.errors import InputError
+from .._network import units
+from .._network.balance import components
+from .._network.energies import Energies, highest_ends
+from .._network.network import Network, checked_labels, finish, from_landscape, submerged_remark
 from .contents import Contents, Landscape, Rates
 from .names import lookalike_remark
 from .pathsample import PLACEHOLDER_REMEDY
@@ -70,8 +70,8 @@ def _from_landscape(
     states, edges, unit = contents.states, contents.edges[kept].astype(np.int32), contents.unit
     if not clamp and (remark := submerged_remark(states, edges, contents.transition_states[kept])):
         contents.remarks.append(remark)
-    prefactor = contents.prefactor or _units.attempt_frequency(temperature, unit)
-    thermal, peaks = _units.thermal_energy(temperature, unit), _peaks(contents, kept, clamp)
+    prefactor = contents.prefactor or units.attempt_frequency(temperature, unit)
+    thermal, peaks = units.thermal_energy(temperature, unit), _peaks(contents, kept, clamp)
     energies = Energies(states, edges, peaks, thermal, prefactor, unit, contents.kind)
     if contents.entropic_terms:
         energies = replace(energies, states=states + contents.entropic_terms[0])

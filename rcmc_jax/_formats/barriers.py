@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import FormatError, InputError
-from .._memory import require_memory
-from .._rate_matrix import MatrixEntries, check_values
+from .._base.errors import FormatError, InputError
+from .._base.memory import require_memory
+from .._network.rate_matrix import MatrixEntries, check_values
 from .contents import Options, Rates
 from .orientation import oriented
 from .text import CUT_SHORT, first_bytes

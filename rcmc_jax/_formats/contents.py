@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import FormatError
-from .._memory import require_memory
+from .._base.errors import FormatError
+from .._base.memory import require_memory
 
 MOST_STATES = 100_000_000
 ENERGY_KINDS = ("electronic", "zero-point", "free")

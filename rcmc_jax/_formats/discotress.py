@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import FormatError
+from .._base.errors import FormatError
 from .contents import Options, Rates
 from .grid import read_columns
 from .numbers import UNDERFLOWED, state_positions

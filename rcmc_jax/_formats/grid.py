@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import FormatError
+from .._base.errors import FormatError
 from .numbers import is_number, narrow, parse_numbers
 from .text import CUT_SHORT, HEAD, quoted, read_text
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import FormatError, MissingFileError
-from .._units import thermal_energy
+from .._base.errors import FormatError, MissingFileError
+from .._network.units import thermal_energy
 from .contents import Landscape, Options
 from .grrm_matrix import FLAGS
 from .minpath import END, connection, state_ids

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import FormatError
-from .._rate_matrix import MatrixEntries
+from .._base.errors import FormatError
+from .._network.rate_matrix import MatrixEntries
 from .contents import Options, Rates
 from .numbers import is_number, parse_numbers
 from .orientation import oriented, require_rates

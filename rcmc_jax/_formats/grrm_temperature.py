@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import FormatError
-from .._precision import TINY
-from .._rate_matrix import rounding_tolerance
-from .._units import attempt_frequency, thermal_energy
+from .._base.errors import FormatError
+from .._base.precision import TINY
+from .._network.rate_matrix import rounding_tolerance
+from .._network.units import attempt_frequency, thermal_energy
 from .contents import Landscape
 from .grrm_matrix import WrappedRow
 

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from .._errors import FormatError
+from .._base.errors import FormatError
 from .grid import WHITESPACE, split_rows
 from .numbers import is_number, narrow
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import FormatError
-from .._rate_matrix import MatrixEntries
+from .._base.errors import FormatError
+from .._network.rate_matrix import MatrixEntries
 from .contents import Options, Rates
 from .grid import WHITESPACE, Row, number_delimiter, parse_rows, split_title
 from .numbers import is_number

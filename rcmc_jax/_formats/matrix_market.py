@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import FormatError
-from .._rate_matrix import MatrixEntries
+from .._base.errors import FormatError
+from .._network.rate_matrix import MatrixEntries
 from .contents import Options, Rates, require_plausible
 from .grid import WHITESPACE, is_comment, parse_rows, split_rows
 from .numbers import state_positions

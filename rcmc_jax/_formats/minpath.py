@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import FormatError
+from .._base.errors import FormatError
 from .contents import Landscape, Options, require_plausible
 from .grrm_matrix import FLAGS, TITLE, wrapped_rows
 from .grrm_temperature import matrix_temperature

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import FormatError
+from .._base.errors import FormatError
 from .text import quoted
 
 # Fortran writes D for E, and drops the letter when the exponent has three digits.

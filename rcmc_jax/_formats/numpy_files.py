@@ -9,9 +9,10 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._errors import FormatError, InputError, RCMCError
-from .._memory import require_memory
-from .._rate_matrix import check_values, matrix_entries
+from .._base.arrays import Matrix
+from .._base.errors import FormatError, InputError, RCMCError
+from .._base.memory import require_memory
+from .._network.rate_matrix import check_values, matrix_entries
 from .contents import Options, Rates, require_plausible
 from .orientation import oriented
 from .text import CUT_SHORT, first_bytes
@@ -83,7 +84,7 @@ def _read_array(stream: IO[bytes], size: int, path: Path) -> np.ndarray:
     return npy.read_array(stream, allow_pickle=False)
 
 
-def _matrix(arrays: dict[str, np.ndarray], path: Path) -> Any:
+def _matrix(arrays: dict[str, np.ndarray], path: Path) -> Matrix:
     if {"format", "shape", "data"} <= arrays.keys():
         return _sparse_matrix(arrays, path)
     square = [name for name, x in arrays.items() if x.ndim == 2 and x.shape[0] == x.shape[1]]
@@ -95,7 +96,7 @@ def _matrix(arrays: dict[str, np.ndarray], path: Path) -> Any:
     return arrays["K" if "K" in arrays else square[0]]
 
 
-def _sparse_matrix(arrays: dict[str, np.ndarray], path: Path) -> Any:
+def _sparse_matrix(arrays: dict[str, np.ndarray], path: Path) -> Matrix:
     layout, shape = arrays["format"].astype(str).item(), tuple(arrays["shape"].tolist())
     require_plausible(max(shape), path)
     if layout == "coo":

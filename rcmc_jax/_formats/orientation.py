@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-from .._errors import FormatError
-from .._rate_matrix import (
+from .._base.errors import FormatError
+from .._network.rate_matrix import (
     MatrixEntries,
     diagonal_mismatch,
-    orientation,
     probability_remark,
     rounding_tolerance,
 )
@@ -34,7 +33,8 @@ def oriented(
     `usual` is the orientation that the format itself fixes, if it does.
     """
     size, rows, columns, values = entries
-    evident, off_diagonal = orientation(entries), rows != columns
+    mismatch, off_diagonal = diagonal_mismatch(entries), rows != columns
+    evident = mismatch.orientation()
     known = evident or usual
     if known and options.orientation not in (None, known):
         reason = f"its {known}s sum to zero" if evident else f"it is a {name}"
@@ -55,7 +55,8 @@ def oriented(
             path,
         )
     by_row = chosen == "row"
-    foreign = int((diagonal_mismatch(entries)[by_row] > rounding_tolerance(values)).sum())
+    misfit = mismatch.by_row if by_row else mismatch.by_column
+    foreign = int((misfit > rounding_tolerance(values)).sum())
     ends = (rows, columns) if by_row else (columns, rows)
     return Rates(
         format=f"{name}, {chosen or 'column'} = from",

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import FormatError
-from .._units import UNITS, thermal_energy
+from .._base.errors import FormatError
+from .._network.units import UNITS, thermal_energy
 from . import topsearch
 from .contents import Landscape, Options
 from .grid import read_columns

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import FormatError
+from .._base.errors import FormatError
 from .grid import WHITESPACE, Row, is_comment, split_rows
 from .header import KINDS, Header, find_header
 from .numbers import is_number, parse_numbers

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import FormatError, MissingFileError
-from .._units import UNITS
+from .._base.errors import FormatError, MissingFileError
+from .._network.units import UNITS
 from . import workbook
 from .contents import Landscape, Options, Rates
 from .header import find_header

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from .._units import SECONDS, UNITS
+from .._network.units import SECONDS, UNITS
 
 _INVERSE = re.compile(r"(?:1? ?/|per) ?([^\W\d]+)|([^\W\d]+) ?(?:\^|\*\*)? ?-1")
 # Spellings of 1/s, without their spaces and signs. Not every one of them names an inverse.

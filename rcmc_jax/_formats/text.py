@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from .._errors import FormatError, InputError, MissingFileError
-from .._memory import require_memory
+from .._base.errors import FormatError, InputError, MissingFileError
+from .._base.memory import require_memory
 
 # UTF-32 comes first, since its little-endian mark starts with UTF-16's.
 _MARKS = (

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import FormatError
+from .._base.errors import FormatError
 from .contents import Landscape
 from .grid import count_columns, read_columns
 from .numbers import state_positions

@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
-from .._errors import FormatError, RCMCError
+from .._base.errors import FormatError, RCMCError
 from .grid import Row
 from .sheet import NO_HEADER, UNSAVED_FORMULA, Sheet, sheet_of_rows
 from .text import first_bytes, quoted

@@ -1,0 +1,71 @@
+"""The derivatives of a product's yield in every energy."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._base.arrays import ArrayLike
+from .._base.checks import concrete, finite_vector
+from .._network import units
+from .._network.network import Network
+from .._network.states import States, state_indices
+from .._rcmc.contraction import Contraction
+
+
+class Sensitivity(NamedTuple):
+    """A number, and how it changes as one energy rises. NumPy arrays."""
+
+    value: float
+    d_states: np.ndarray
+    d_transition_states: np.ndarray
+    # (m, 2): the ends of each transition state. Bare rates have one for each connected pair.
+    edges: np.ndarray
+    # The step in energy: the network's unit, but kJ/mol for hartree, and kT for bare rates.
+    unit: str
+
+
+def sensitivity(contraction: Contraction, p: ArrayLike, product: States) -> Sensitivity:
+    """Differentiate RCMC's last yield of a state, or of several together, with frozen pivots."""
+    network = contraction.network
+    start = finite_vector(concrete(p, "p"), "p", network.num_states)
+    states = state_indices(network, product, "product")
+    return in_energies(lambda net: contraction.refactor(net).yields(start)[states].sum(), network)
+
+
+def in_energies(function: Callable[[Network], jax.Array], network: Network) -> Sensitivity:
+    """Differentiate a function of a network, which may have bare rates."""
+    concrete(network, "The network")
+
+    def sped_up(factors: jax.Array) -> jax.Array:
+        return function(replace(network, rates=network.rates * factors))
+
+    value, by_log_rate = jax.jit(jax.value_and_grad(sped_up))(jnp.ones_like(network.rates))
+    edges, edge_of_rate = _transition_states(network)
+    unit, thermal = _energy_scale(network)
+    # Raising a state speeds up every rate out of it; raising a TS slows both of its rates.
+    d_states = np.bincount(np.asarray(network.sources), by_log_rate, network.num_states) / thermal
+    d_peaks = 0.0 - np.bincount(edge_of_rate, by_log_rate, len(edges)) / thermal
+    return Sensitivity(float(value), d_states, d_peaks, edges, unit)
+
+
+def _energy_scale(network: Network) -> tuple[str, float]:
+    """Return the unit of the derivatives, and kT in it. A hartree is too large a step to read."""
+    if (energies := network.energies) is None:
+        return "kT", 1.0
+    unit = energies.unit.replace("hartree", "kJ/mol")
+    thermal = units.convert(float(energies.thermal_energy), energies.unit, unit)
+    return unit.replace(units.REDUCED, "unit of energy"), thermal
+
+
+def _transition_states(network: Network) -> tuple[np.ndarray, np.ndarray]:
+    """Return their ends, and the one that each rate crosses."""
+    if network.energies is not None:
+        edges = np.asarray(network.energies.edges)
+        return edges, np.tile(np.arange(len(edges)), 2)
+    pairs = np.sort(np.column_stack([network.sources, network.targets]), axis=1)
+    edges, edge_of_rate = np.unique(pairs, axis=0, return_inverse=True)
+    return edges, edge_of_rate.ravel()

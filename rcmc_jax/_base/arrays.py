@@ -1,0 +1,102 @@
+"""The border between host arrays and JAX arrays.
+
+Every new shape costs a compilation, even in `jnp.pad`. So kernels see a few padded sizes, and
+concrete arrays on one CPU are padded and cropped by NumPy.
+"""
+
+import math
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+# A NumPy array, a JAX array or a tracer. No checker follows one function through all three.
+Array = Any
+# What a caller may give for an array: also a number, or nested lists.
+ArrayLike = jax.typing.ArrayLike | Sequence[Any]
+# That, or a scipy.sparse or BCOO matrix.
+Matrix = Any
+# Positions along an axis. Where states are meant, labels too.
+Selection = slice | Sequence[int | str] | np.ndarray | jax.Array
+# A jax.Device, for which jaxlib ships no type, or None for the default one.
+Device = Any
+
+# For kernels that loop over small operations. XLA would split each one over its threads, which
+# costs more than the operation. Only an outermost jit may set options.
+ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+_XLA_ALIGNMENT = 64
+
+
+def padded_size(size: int, smallest: int = 32) -> int:
+    """Round up to a power of two, or to three quarters of one."""
+    power = power_of_two(size, smallest)
+    return power * 3 // 4 if max(size, 2 * smallest) <= power * 3 // 4 else power
+
+
+def power_of_two(size: int, smallest: int = 1) -> int:
+    return 1 << (max(int(size), smallest) - 1).bit_length()
+
+
+def round_up(size: int, multiple: int) -> int:
+    return -(-size // multiple) * multiple
+
+
+def is_traced(*trees: object) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def namespace(*trees: object) -> ModuleType:
+    """Return jax.numpy if anything is traced, and otherwise NumPy, which needs no compiling."""
+    return jnp if is_traced(*trees) else np
+
+
+def on_host(array: Array) -> bool:
+    """Tell whether NumPy can work on `array` without moving it off its devices."""
+    if isinstance(array, jax.core.Tracer):
+        return False
+    if not isinstance(array, jax.Array):
+        return True
+    devices: set[Any] = array.devices()
+    return [device.platform for device in devices] == ["cpu"]
+
+
+def device_of(*trees: object) -> Device:
+    """Return the one device that the caller committed an input to, or None."""
+    for leaf in jax.tree.leaves(trees):
+        concrete = isinstance(leaf, jax.Array) and not isinstance(leaf, jax.core.Tracer)
+        if concrete and leaf.committed and len(leaf.devices()) == 1:
+            return next(iter(leaf.devices()))
+    return None
+
+
+def to_device(tree: Any, device: Device = None) -> Any:
+    """Make JAX arrays of host arrays that we own. They stay concrete under an outer trace."""
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(tree, device)
+
+
+def shareable_zeros(*shape: int) -> np.ndarray:
+    """Allocate on the host, aligned so that `to_device` adopts the array without a copy."""
+    size = math.prod(shape)
+    spare = np.zeros(size + _XLA_ALIGNMENT // 8)
+    start = -spare.ctypes.data % _XLA_ALIGNMENT // 8
+    return spare[start : start + size].reshape(shape)
+
+
+def pad_states(vectors: Array, size: int) -> Array:
+    """Pad the last axis with zeros."""
+    if on_host(vectors):
+        padded = shareable_zeros(*vectors.shape[:-1], size)
+        padded[..., : vectors.shape[-1]] = np.asarray(vectors)
+        return to_device(padded, device_of(vectors))
+    return jnp.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, size - vectors.shape[-1])])
+
+
+def take(array: Array, index: Any) -> jax.Array:
+    """Return `array[index]`, on the same devices."""
+    if on_host(array) and not is_traced(index):
+        return to_device(np.asarray(array)[index], device_of(array))
+    return array[index]

@@ -1,0 +1,117 @@
+"""Checks of arguments at the package's boundary. Traced values get only their shape checked."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .alarms import warn_if
+from .arrays import Array, is_traced
+from .errors import InputError, TracedError
+
+
+def real_array(values: object, name: str) -> Array:
+    """Return a float64 array: NumPy if the values are known, and traced otherwise."""
+    if is_traced(values):
+        values = jnp.asarray(values)
+        if jnp.iscomplexobj(values):
+            raise InputError(f"{name} must be real, but is complex.")
+        return values.astype(jnp.float64)
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "biufO" and values is not None:
+            return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be real numbers in a regular array, but is {_brief(values)}.")
+
+
+def _brief(values: object) -> str:
+    text = repr(values)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def require(good: np.ndarray, values: np.ndarray, name: str, rule: str) -> None:
+    """Raise on the first entry of `values` that is not `good`."""
+    if not good.all():
+        index = np.unravel_index(np.argmin(good), good.shape)
+        entry = f"{name}[{', '.join(map(str, index))}]" if index else name
+        raise InputError(f"{entry} is {values[index]}; {rule}.")
+
+
+def finite_vector(values: object, name: str, length: int | None = None) -> Array:
+    array = real_array(values, name)
+    if array.ndim != 1 or length not in (None, len(array)):
+        expected = "one axis" if length is None else f"the shape ({length},)"
+        raise InputError(f"{name} must have {expected}, but has the shape {array.shape}.")
+    if not is_traced(array):
+        require(np.isfinite(array), array, name, "it must be finite")
+    return array
+
+
+def positive_scalar(value: object, name: str, allow_inf: bool = False) -> Array:
+    array = real_array(value, name)
+    if array.ndim != 0:
+        raise InputError(f"{name} must be one number, but has the shape {array.shape}.")
+    if is_traced(array):
+        return array
+    rule = "it must be positive" + ("" if allow_inf else " and finite")
+    require((array > 0) & (allow_inf | np.isfinite(array)), array, name, rule)
+    return float(array)
+
+
+def bounded_option(value: object, name: str, upper: float = np.inf) -> float:
+    """Check a concrete number in [0, upper)."""
+    array = real_array(concrete(value, name), name)
+    if array.ndim != 0 or not 0 <= array < upper:
+        raise InputError(f"{name} is {_brief(value)}; it must be a number in [0, {upper:g}).")
+    return float(array)
+
+
+def concrete(value: Any, name: str) -> Any:
+    if is_traced(value):
+        raise TracedError(f"{name} is traced, but must be known: close over it, or make it static.")
+    return value
+
+
+def one_of(value: object, name: str, choices: Iterable[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} is {value!r}; choose one of {', '.join(choices)}.")
+    return value
+
+
+def initial_vectors(p: object, num_states: int) -> Array:
+    """Check initial yields of shape (..., n). A JAX array stays on its devices."""
+    array = real_array(p, "p")
+    if array.shape[-1:] != (num_states,):
+        raise InputError(
+            f"p has the shape {array.shape}; its last axis must hold the {num_states} states."
+        )
+    if (
+        isinstance(array, np.ndarray)
+        and array.size
+        and not 0 <= array.min() <= array.max() < np.inf
+    ):
+        require(np.isfinite(array) & (array >= 0), array, "p", "a yield must be finite and >= 0")
+    return p.astype(jnp.float64) if isinstance(p, jax.Array) else array
+
+
+def indices(values: Any, name: str, length: int) -> Array:
+    """Check a selection among `length` items, and return it as non-negative indices."""
+    if isinstance(values, slice):
+        return np.arange(length)[values]
+    array: Array = jnp.asarray(values) if is_traced(values) else np.asarray(values)
+    if array.dtype == bool and array.shape == (length,) and not is_traced(array):
+        return array.nonzero()[0]
+    if array.ndim != 1 or (array.dtype.kind not in "iu" and array.size):
+        raise InputError(f"{name} must be a list of integers or a slice, but is {_brief(values)}.")
+    array = array.astype(np.int64)
+    inside = (-length <= array) & (array < length)
+    if is_traced(array):
+        warn_if(~inside, f"{name} holds an index outside 0 to {length - 1}; it wraps around.")
+    else:
+        rule = f"it must be from 0 to {length - 1}, or negative to count from the end"
+        require(inside, array, name, rule)
+    return array % length

@@ -1,0 +1,47 @@
+"""Refuse work that cannot fit in memory, and keep the garbage collector out of hot loops."""
+
+import gc
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from .errors import InputError, TooLargeError
+from .installed_memory import installed_bytes
+
+_GIB = 2**30
+_USABLE_SHARE = 0.8
+_installed_bytes = cache(installed_bytes)
+
+
+def memory_limit() -> float:
+    """Return the bytes that one piece of work may take."""
+    chosen = os.environ.get("RCMC_MEMORY_GIB")
+    if chosen is None:
+        return _USABLE_SHARE * _installed_bytes()
+    try:
+        return float(chosen) * _GIB
+    except ValueError:
+        raise InputError(f"RCMC_MEMORY_GIB is {chosen!r}; set it to a number of GiB.") from None
+
+
+def require_memory(size: float, what: str, remedy: str) -> None:
+    """Raise unless `size` bytes fit."""
+    limit = memory_limit()
+    if size > limit:
+        raise TooLargeError(
+            f"{what} needs {size / _GIB:.4g} GiB of memory, and the limit is {limit / _GIB:.3g} "
+            f"GiB (RCMC_MEMORY_GIB changes it). {remedy}"
+        )
+
+
+@contextmanager
+def paused_collector() -> Iterator[None]:
+    """Code that builds millions of small containers would spend a third of its time in it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,0 +1,60 @@
+"""Show how far a long computation is, on a terminal."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+CLEAR_LINE = "\r\x1b[K"
+_QUIET_SECONDS, _REFRESH_SECONDS = 0.7, 0.25
+
+
+@dataclass
+class _Display:
+    share: float | None = None
+
+
+_display: ContextVar[_Display | None] = ContextVar("display", default=None)
+
+
+def report_share(share: float) -> None:
+    """Tell the display, if there is one, what share of the work is done."""
+    if display := _display.get():
+        display.share = share
+
+
+def on_terminal() -> bool:
+    # Windowed programs have no stream at all.
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+@contextmanager
+def progress(activity: str) -> Iterator[None]:
+    """Show the activity, its time and its share, if it is long. The outermost one is shown."""
+    if _display.get() or not on_terminal():
+        yield
+        return
+    display, finished, start = _Display(), threading.Event(), time.monotonic()
+
+    def show() -> None:
+        if finished.wait(_QUIET_SECONDS):
+            return
+        while not finished.is_set():
+            share = "" if display.share is None else f" {display.share:.0%}"
+            sys.stderr.write(f"{CLEAR_LINE}{activity}{share} ({time.monotonic() - start:.0f} s)")
+            sys.stderr.flush()
+            finished.wait(_REFRESH_SECONDS)
+        sys.stderr.write(CLEAR_LINE)
+        sys.stderr.flush()
+
+    thread, token = threading.Thread(target=show, daemon=True), _display.set(display)
+    thread.start()
+    try:
+        yield
+    finally:
+        _display.reset(token)
+        finished.set()
+        thread.join()

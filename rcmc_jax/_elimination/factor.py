@@ -1,0 +1,66 @@
+"""The factor that every Step 1 method leaves for Step 2. All of these are pytrees.
+
+States are padded to one of a few sizes, always by at least one. The last state absorbs all padding.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.numerics import geometric_series
+from .result import PANEL
+
+# The step of a state that is never eliminated.
+NEVER = np.iinfo(np.int32).max
+
+
+class Schedule(NamedTuple):
+    """The updates `x[target] += sum(weight * x[source])`, in order, a chunk at a time.
+
+    No update reads what its own chunk, or a later one, writes.
+    """
+
+    target: Array  # (chunks, rows)
+    source: Array  # (chunks, rows, terms)
+    weight: Array  # (chunks, rows, terms)
+    used: Array  # The chunks from here on are padding.
+
+
+class Triangle(NamedTuple):
+    """A strictly upper triangular matrix with extra columns, in panels of rows."""
+
+    panels: Array  # (panels, PANEL, members)
+    # (I - N)^-1 for the square part N of each panel that lies on the diagonal.
+    series: Array
+
+    @classmethod
+    def of(cls, matrix: Array) -> "Triangle":
+        """Split a NumPy or JAX matrix, whose sides are multiples of `PANEL`."""
+        count = len(matrix) // PANEL
+        index = np.arange(count)
+        diagonal = matrix.reshape(count, PANEL, -1, PANEL)[index, :, index, :]
+        return cls(matrix.reshape(count, PANEL, -1), geometric_series(diagonal))
+
+
+class DenseBlock(NamedTuple):
+    """The pivots that follow all sparse ones. Row l belongs to `members[l]`."""
+
+    members: Array
+    count: Array
+    outflow: Triangle
+    inflow: Triangle
+
+
+class Factor(NamedTuple):
+    """`outflow[u] = K[u, s] / d_s` and `inflow[v] = K[s, v] / d_s` for each pivot s."""
+
+    # Outflows by their target u, in the order of elimination.
+    forward: Schedule
+    # Inflows by their pivot s, in the reverse order.
+    backward: Schedule
+    dense: DenseBlock | None
+    # For each state: how many pivots precede it, its level, and d_s (one, if it is no pivot).
+    step: Array
+    level: Array
+    escape: Array

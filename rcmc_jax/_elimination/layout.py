@@ -1,0 +1,101 @@
+"""Lay the result of Step 1 out as a `Factor`, and read it back. Host code."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._base.arrays import padded_size, power_of_two
+from .factor import NEVER, DenseBlock, Factor, Schedule, Triangle
+from .result import Elimination
+from .sparse_kernels import offsets
+
+# (rows, terms) of a chunk. Wide chunks spread XLA's cost per operation, but a level of a few
+# entries still takes a whole one, so deep and thin schedules get small chunks.
+_WIDE, _THIN = (16, 8), (1, 2)
+_FEWEST_CHUNKS = 256
+# A wide chunk costs about as much as this many thin ones.
+_WIDE_COST = 12
+
+
+def make_factor(elimination: Elimination) -> Factor:
+    """Return the factor, still in host arrays."""
+    count = len(elimination.level)
+    size, steady = padded_size(count + 1), elimination.steady
+    step, escape = np.full(size, NEVER, np.int32), np.ones(size)
+    step[steady], escape[steady] = np.arange(len(steady)), elimination.escape[steady]
+    level = np.full(size, elimination.level.max(), np.int32)
+    level[:count] = elimination.level
+
+    outflow, inflow = elimination.outflow, elimination.inflow
+    forward = sp.coo_array((outflow.values, (outflow.states, outflow.pivots)), (size, size))
+    backward = sp.coo_array((inflow.values, (inflow.pivots, inflow.states)), (size, size))
+    shape = chunk_shape(forward.nnz + backward.nnz, 2 * int(level.max()))
+    schedules = make_schedules([(forward, level), (backward, level.max() - level)], shape)
+
+    block = None
+    if (dense := elimination.dense) is not None:
+        members = np.full(dense.outflow.shape[1], size - 1, np.int32)
+        members[: len(dense.members)] = dense.members
+        triangles = Triangle.of(dense.outflow), Triangle.of(dense.inflow)
+        block = DenseBlock(members, np.int32(dense.count), *triangles)
+    return Factor(schedules[0], schedules[1], block, step, level, escape)
+
+
+def chunk_shape(entries: int, levels: int) -> tuple[int, int]:
+    # Small factors all share one shape, and so one compilation.
+    thin = levels > _FEWEST_CHUNKS and _WIDE_COST * levels > entries / _THIN[1]
+    return _THIN if thin else _WIDE
+
+
+def chunk_places(level: np.ndarray, sizes: np.ndarray, width: int) -> tuple[np.ndarray, int]:
+    """Place items sorted by level in chunks of `width`, so that no chunk mixes levels.
+
+    Returns the first place of each item, and the number of chunks.
+    """
+    totals = np.bincount(level, sizes).astype(np.int64)
+    gaps = -totals % width
+    return offsets(sizes)[:-1] + offsets(gaps)[level], int((totals + gaps).sum()) // width
+
+
+def make_schedules(
+    matrices: list[tuple[sp.coo_array, np.ndarray]], shape: tuple[int, int]
+) -> list[Schedule]:
+    """Schedule `x += matrix @ x` for each matrix, by the levels of its rows, in equal shapes."""
+    rows, terms = shape
+    placed = [_place(matrix, level, rows, terms) for matrix, level in matrices]
+    chunks = power_of_two(max(used for *_, used in placed), _FEWEST_CHUNKS)
+    schedules = []
+    for (matrix, _), (slots, used) in zip(matrices, placed, strict=True):
+        padding = matrix.shape[0] - 1
+        target = np.full((chunks, rows), padding, np.int32)
+        source = np.full((chunks, rows, terms), padding, np.int32)
+        weight = np.zeros((chunks, rows, terms))
+        target.ravel()[slots // terms] = matrix.row
+        source.ravel()[slots], weight.ravel()[slots] = matrix.col, matrix.data
+        schedules.append(Schedule(target, source, weight, np.int32(used)))
+    return schedules
+
+
+def _place(
+    matrix: sp.coo_array, level: np.ndarray, rows: int, terms: int
+) -> tuple[np.ndarray, int]:
+    """Return the slot of each entry in a flattened schedule, and the number of chunks."""
+    # A counting sort by row: SciPy's conversion keeps the order within a row.
+    index = np.arange(matrix.nnz, dtype=matrix.row.dtype)
+    grouped = sp.csc_array(
+        (np.ones(matrix.nnz, bool), matrix.row, np.append(index, index.dtype.type(matrix.nnz))),
+        (matrix.shape[0], matrix.nnz),
+    ).tocsr()
+    lengths, order = np.diff(grouped.indptr), np.argsort(level, kind="stable")
+    first = np.empty(len(order), np.int64)
+    first[order], used = chunk_places(level[order], -(-lengths[order] // terms), rows)
+    slots = np.empty(matrix.nnz, np.int64)
+    slots[grouped.indices] = index + (first * terms - grouped.indptr[:-1]).repeat(lengths)
+    return slots, used
+
+
+def scheduled_entries(schedule: Schedule, size: int) -> tuple[sp.coo_array, np.ndarray]:
+    """Return the matrix that a concrete schedule applies, and the slot of each entry."""
+    target, source, weight = (np.asarray(array) for array in schedule[:3])
+    slots = (source[: int(schedule.used)].ravel() != size - 1).nonzero()[0]
+    ends = target.ravel()[slots // source.shape[2]], source.ravel()[slots]
+    return sp.coo_array((weight.ravel()[slots], ends), (size, size)), slots

@@ -1,0 +1,68 @@
+"""What an elimination leaves, as host arrays.
+
+Eliminating the pivot s, of escape rate d, leaves two vectors over the states that remain:
+`outflow[u] = K[u, s] / d` and `inflow[v] = K[s, v] / d`.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import power_of_two, round_up, shareable_zeros
+
+# Dense factors are padded to whole panels of this many pivots.
+PANEL = 64
+FILL_REMEDY = "Lower t_max or raise `negligible`, so that more slow rates are dropped."
+Counters = dict[str, int | np.ndarray]
+
+
+class Entries(NamedTuple):
+    """Non-zeros of the outflow or inflow vectors of some pivots."""
+
+    pivots: np.ndarray
+    states: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def join(cls, parts: "list[Entries]") -> "Entries":
+        empty = cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+        return cls(*map(np.concatenate, zip(empty, *parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class DenseFactor:
+    """Vectors of the last pivots. Row l belongs to `members[l]`, and columns follow `members`.
+
+    The matrices may be padded with zeros on both axes.
+    """
+
+    members: np.ndarray
+    count: int
+    outflow: np.ndarray
+    inflow: np.ndarray
+
+    @classmethod
+    def zeros(cls, members: np.ndarray, count: int) -> "DenseFactor":
+        shape = padded_panels(count), padded_panels(len(members))
+        return cls(members, count, shareable_zeros(*shape), shareable_zeros(*shape))
+
+
+def padded_panels(size: int) -> int:
+    """Round up to whole panels, and to one of about eight sizes between powers of two."""
+    return round_up(max(size, 1), max(PANEL, power_of_two(size) // 16))
+
+
+@dataclass
+class Elimination:
+    """A finished elimination. `steady` lists its pivots in an order that is valid."""
+
+    steady: np.ndarray
+    # (n,) A pivot's escape rate when it was chosen.
+    escape: np.ndarray
+    # (n,) Sparse pivots of one level do not depend on each other. Other states have the top level.
+    level: np.ndarray
+    outflow: Entries = field(default_factory=lambda: Entries.join([]))
+    inflow: Entries = field(default_factory=lambda: Entries.join([]))
+    dense: DenseFactor | None = None
+    stats: Counters = field(default_factory=dict)

@@ -1,0 +1,110 @@
+"""Tell a file's format, or find the one network in a folder, and call its reader."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from .._base.errors import FormatError, MissingFileError
+from . import (
+    barriers,
+    discotress,
+    grrm_lists,
+    grrm_matrix,
+    matrix,
+    matrix_market,
+    minpath,
+    numpy_files,
+    pathsample,
+    table,
+    workbook,
+)
+from .contents import Contents, Options
+from .orientation import UnorientedError
+from .text import HEAD, files_in, read_text
+
+# In a folder, a file counts only if none of an earlier rank holds a network. Any file of numbers
+# might be a matrix, and workbooks, logs and binary matrices usually lie beside what they repeat.
+_DISTINCT, _MATRIX, _BY_PRODUCT = range(3)
+_KNOWN = (
+    "GRRM's MinPATH.rrm, lists and sim.log, PATHSAMPLE, topsearch, DISCOTRESS, a rate matrix, or a "
+    "table with the header from,to,rate or from,to,ts_energy"
+)
+
+
+class _Format(NamedTuple):
+    read: Callable[[Path, Options], Contents]
+    rank: int = _DISTINCT
+
+
+def read(path: Path, options: Options) -> Contents:
+    """Read a file, or the one network in a folder."""
+    if path.is_dir():
+        return _read_folder(path, options)
+    if not path.exists():
+        raise MissingFileError("there is no such file or folder.", path)
+    if (found := _recognise(path, options)) is None:
+        raise FormatError(f"it is empty, or in none of the known formats: {_KNOWN}.", path, 1)
+    return found.read(path, options)
+
+
+def _recognise(path: Path, options: Options) -> _Format | None:
+    if numpy_files.recognises_file(path):
+        return _Format(numpy_files.read, _MATRIX)
+    if workbook.recognises_file(path):
+        return _Format(table.read, _BY_PRODUCT)
+    if barriers.recognises_file(path):
+        return _Format(barriers.read, _BY_PRODUCT)
+    head = read_text(path, options.encoding, HEAD)
+    for module in (minpath, grrm_lists, matrix_market, table):
+        if module.recognises(head):
+            return _Format(module.read)
+    if grrm_matrix.recognises(head):
+        return _Format(grrm_matrix.read, _BY_PRODUCT)
+    # These are bare columns of numbers, so only their names tell what the columns mean.
+    for module in (pathsample, discotress):
+        if module.recognises_name(path.name):
+            return _Format(module.read)
+    return _Format(matrix.read, _MATRIX) if matrix.recognises(head) else None
+
+
+def _read_folder(folder: Path, options: Options) -> Contents:
+    files, formats = files_in(folder), {}
+    for file in pathsample.databases(files) or files:
+        try:
+            if found := _recognise(file, options):
+                formats[file] = found
+        except FormatError:
+            continue
+
+    problems: list[FormatError] = []
+    for rank in (_DISTINCT, _MATRIX, _BY_PRODUCT):
+        ranked = {file: found for file, found in formats.items() if found.rank == rank}
+        networks, errors = _read_each(ranked, options)
+        if len(networks) > 1:
+            names = ", ".join(contents.files[0].name for contents in networks)
+            raise FormatError(f"it holds several networks; name one of {names}.", folder)
+        # A matrix that only lacks its orientation is a network all the same.
+        serious = [x for x in errors if rank == _DISTINCT or isinstance(x, UnorientedError)]
+        if serious and (networks or rank == _DISTINCT):
+            raise serious[0]
+        if networks:
+            return networks[0]
+        problems += serious or errors
+    # The later ranks are surer of their format than a matrix is.
+    unoriented = [error for error in problems if isinstance(error, UnorientedError)]
+    unknown = FormatError(f"it holds none of the known formats: {_KNOWN}.", folder)
+    raise (unoriented or problems[-1:] or [unknown])[0]
+
+
+def _read_each(
+    formats: dict[Path, _Format], options: Options
+) -> tuple[list[Contents], list[FormatError]]:
+    networks: list[Contents] = []
+    errors = []
+    for file, found in formats.items():
+        if not any(file in contents.files for contents in networks):
+            try:
+                networks.append(found.read(file, options))
+            except FormatError as error:
+                errors.append(error)
+    return networks, errors

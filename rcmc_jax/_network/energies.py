@@ -1,0 +1,68 @@
+"""Energy landscapes, and their Eyring rates."""
+
+from dataclasses import dataclass, field
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._base.arrays import Array, ArrayLike, is_traced, namespace
+from .._base.checks import require
+from .._base.errors import InputError
+from .._base.numerics import ratio
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Energies:
+    """The landscape behind a network.
+
+    The rate from either end v of edge e to the other end is
+    `prefactor * exp(-(transition_states[e] - states[v]) / thermal_energy)`.
+    """
+
+    states: Array
+    edges: Array
+    transition_states: Array
+    thermal_energy: Array
+    prefactor: Array
+    unit: str = field(metadata={"static": True})
+    # Which energies a file gave: "electronic", "zero-point" or "free". Otherwise "given".
+    kind: str = field(default="given", metadata={"static": True})
+
+
+def checked_edges(edges: ArrayLike, num_states: int) -> Array:
+    try:
+        array: Array = jnp.asarray(edges) if is_traced(edges) else np.asarray(edges)
+    except ValueError:
+        raise InputError("edges must be pairs of states, with the shape (m, 2).") from None
+    if array.size == 0:
+        return np.zeros((0, 2), np.int32)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise InputError(f"edges must have the shape (m, 2), but has the shape {array.shape}.")
+    if array.dtype.kind not in ("iu" if is_traced(array) else "iuf"):
+        raise InputError(f"edges must hold integers, but holds {array.dtype}.")
+    if not is_traced(array):
+        inside = (array >= 0) & (array < num_states) & (array == np.round(array))
+        require(inside, array, "edges", f"a state is an integer from 0 to {num_states - 1}")
+    return array.astype(np.int32)
+
+
+def highest_ends(states: Array, edges: Array) -> Array:
+    xp = namespace(states, edges)
+    return xp.asarray(states)[edges].max(axis=1)
+
+
+def eyring_rates(energies: Energies) -> tuple[Array, Array, Array]:
+    """Return sources, targets and rates: every edge forwards, then every edge backwards."""
+    traced = is_traced(energies)
+    xp = namespace(energies)
+    ends = namespace(energies.edges)
+    sources, targets = ends.ravel(energies.edges.T), ends.ravel(energies.edges.T[::-1])
+    barriers = xp.tile(energies.transition_states, 2) - xp.asarray(energies.states)[sources]
+    barriers = xp.where(sources == targets, 0.0, barriers)
+    # The prefactor goes inside the exponential, so that a rate underflows only when it must.
+    with np.errstate(over="ignore"):
+        heights = (ratio if traced else np.divide)(barriers, energies.thermal_energy)
+        rates = xp.where(sources == targets, 0.0, xp.exp(xp.log(energies.prefactor) - heights))
+    return sources, targets, rates

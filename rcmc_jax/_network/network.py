@@ -1,0 +1,265 @@
+"""A reaction network: states, and the rate constants between them."""
+
+import difflib
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.sparse as sp
+
+from .._base.alarms import warn_if
+from .._base.arrays import (
+    Array,
+    ArrayLike,
+    Device,
+    Matrix,
+    device_of,
+    is_traced,
+    namespace,
+    to_device,
+)
+from .._base.checks import finite_vector, positive_scalar, require
+from .._base.errors import InputError, TracedError, warn
+from .._base.precision import TINY, require_x64
+from . import units
+from .energies import Energies, checked_edges, eyring_rates, highest_ends
+from .rate_matrix import off_diagonal_rates
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """The master equation dx/dt = Kx, where `K[u, v]` is the rate from v to u. A pytree.
+
+    Build one with `from_rates`, `from_energies` or `rcmc_jax.load`.
+
+    Attributes
+    ----------
+    sources, targets, rates : (m,) arrays
+        `rates[i]` leads from `sources[i]` to `targets[i]`. Parallel rates add.
+    log_stationary : (n,) array or None
+        ln pi up to a constant, where it was given or follows from energies.
+    energies : Energies or None
+        The landscape, if the network was built from one.
+    """
+
+    sources: Array
+    targets: Array
+    rates: Array
+    log_stationary: Array | None
+    energies: Energies | None
+    num_states: int = field(metadata={"static": True})
+    _labels: range | tuple[str, ...] = field(metadata={"static": True})
+
+    @classmethod
+    def from_rates(
+        cls,
+        K: Matrix,
+        *,
+        stationary: ArrayLike | None = None,
+        labels: Iterable[object] | None = None,
+    ) -> "Network":
+        """Build a network from its rate constant matrix.
+
+        Parameters
+        ----------
+        K : (n, n) NumPy, JAX, scipy.sparse or BCOO matrix
+            `K[u, v]` is the rate from v to u. Columns sum to zero, or the diagonal is zero.
+            It may be traced.
+        stationary : (n,) array, optional
+            The equilibrium distribution, at any scale. Only the Cholesky methods use it.
+        labels : n distinct names, optional
+        """
+        require_x64()
+        size, targets, sources, rates = off_diagonal_rates(K)
+        log_stationary = None
+        if stationary is not None:
+            pi = finite_vector(stationary, "stationary", size)
+            if not is_traced(pi):
+                require(pi > 0, pi, "stationary", "it must be positive, or be left out")
+            log_stationary = jnp.log(pi) if is_traced(pi) else np.log(pi)
+        network = cls(
+            sources, targets, rates, log_stationary, None, size, checked_labels(labels, size)
+        )
+        return finish(network, device_of(K))
+
+    @classmethod
+    def from_energies(
+        cls,
+        state_energies: ArrayLike,
+        edges: ArrayLike,
+        ts_energies: ArrayLike,
+        temperature: ArrayLike = 300.0,
+        *,
+        unit: str = "kJ/mol",
+        labels: Iterable[object] | None = None,
+        clamp_barriers: bool = False,
+        prefactor: ArrayLike | None = None,
+    ) -> "Network":
+        """Build a network with Eyring rates, `(k_B T / h) exp(-(E_ts - E_from) / k_B T)`.
+
+        The energies and the temperature may be traced.
+
+        Parameters
+        ----------
+        state_energies : (n,) array
+        edges : (m, 2) integers
+            The two states of each transition state. Parallel edges add; self loops are ignored.
+        ts_energies : (m,) array
+        temperature : float
+            In kelvin. With `unit="reduced"` it is k_B T, and k_B = h = 1.
+        unit : {"kJ/mol", "kcal/mol", "eV", "hartree", "reduced"}
+        labels : n distinct names, optional
+        clamp_barriers : bool
+            Raise a transition state that lies below an end to that end. By default it is kept,
+            with a warning.
+        prefactor : float, optional
+            Takes the place of k_B T / h.
+        """
+        require_x64()
+        unit = units.canonical_unit(unit)
+        device = device_of(state_energies, ts_energies)
+        temperature = positive_scalar(temperature, "temperature")
+        states = finite_vector(state_energies, "state_energies")
+        if len(states) == 0:
+            raise InputError("state_energies is empty; a network needs at least one state.")
+        edges = checked_edges(edges, len(states))
+        peaks = finite_vector(ts_energies, "ts_energies", len(edges))
+        if prefactor is None:
+            prefactor = units.attempt_frequency(temperature, unit)
+
+        if clamp_barriers:
+            xp = namespace(states, edges, peaks)
+            peaks = xp.maximum(peaks, highest_ends(states, edges))
+        thermal_energy = units.thermal_energy(temperature, unit)
+        prefactor = positive_scalar(prefactor, "prefactor")
+        energies = Energies(states, edges, peaks, thermal_energy, prefactor, unit)
+        network = from_landscape(energies, labels, device)
+        if not is_traced(energies) and (remark := submerged_remark(states, edges, peaks)):
+            warn(remark)
+        return network
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """The name of each state. By default it is the index, as text."""
+        return tuple(map(str, self._labels))
+
+    @cached_property
+    def _index_of(self) -> dict[str, int]:
+        return {label: index for index, label in enumerate(self.labels)}
+
+    def index(self, label: object) -> int:
+        """Return the position of the state with this label."""
+        text = str(label)
+        if text in self._index_of:
+            return self._index_of[text]
+        if isinstance(self._labels, range):
+            hint = f"The labels run from {self._labels[0]} to {self._labels[-1]}"
+            near = difflib.get_close_matches(text, self.labels[:20_000], cutoff=0.5)
+        else:
+            hint = f"The labels start with {', '.join(map(repr, self.labels[:5]))}"
+            folded = {name.casefold(): name for name in self.labels}
+            near = [folded[x] for x in difflib.get_close_matches(text.casefold(), folded, 3, 0.5)]
+        nearest = f"; the nearest are {', '.join(map(repr, near))}" if near else ""
+        raise InputError(f"No state is labelled {text!r}. {hint}{nearest}.")
+
+    def rate_matrix(self) -> sp.csc_array:
+        """Return K as a scipy.sparse matrix, with columns that sum to zero."""
+        rates = rates_by_source(self).T
+        return sp.csc_array(rates - sp.diags_array(rates.sum(axis=0)))
+
+    def __repr__(self) -> str:
+        return f"Network(num_states={self.num_states})"
+
+
+def rates_by_source(network: Network) -> sp.csr_array:
+    """Return the transpose of K without its diagonal: row v holds the rates out of v."""
+    if is_traced(network.rates, network.sources):
+        raise TracedError(
+            "This runs on the host, and the network is traced (by jit, vmap or grad). Contract a "
+            "concrete network once, and call contraction.refactor(network) in the traced code; "
+            'or, for a small network, use method="greedy".'
+        )
+    rates, sources, targets = map(np.asarray, (network.rates, network.sources, network.targets))
+    matrix = sp.csr_array((rates, (sources, targets)), shape=(network.num_states,) * 2)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def require_network(network: object) -> None:
+    require_x64()
+    if not isinstance(network, Network):
+        raise InputError(
+            f"Expected a Network, not {type(network).__name__}; build one with "
+            "Network.from_rates, Network.from_energies or load."
+        )
+
+
+def from_landscape(energies: Energies, labels: Iterable[object] | None, device: Device) -> Network:
+    size = len(energies.states)
+    sources, targets, rates = eyring_rates(energies)
+    if not is_traced(rates) and np.isinf(rates).any():
+        at = int(np.isinf(rates).argmax())
+        edge, names = at % len(energies.edges), checked_labels(labels, size)
+        depth = energies.states[sources[at]] - energies.transition_states[edge]
+        raise InputError(
+            f"The rate from state {names[sources[at]]} to {names[targets[at]]} overflows: "
+            f"ts_energies[{edge}] lies {depth:.6g} {energies.unit} below that state. Check the "
+            "unit and the temperature, or use clamp_barriers."
+        )
+    log_stationary = (energies.states.min() - energies.states) / energies.thermal_energy
+    network = Network(
+        sources, targets, rates, log_stationary, energies, size, checked_labels(labels, size)
+    )
+    return finish(network, device)
+
+
+def finish(network: Network, device: Device = None) -> Network:
+    """Check the escape rates, and move copies of the host arrays to JAX."""
+    rates = network.rates
+    if is_traced(rates):
+        warn_if(
+            ~jnp.isfinite(rates) | (rates < 0),
+            "A traced rate is negative, NaN or overflows, so the results are invalid. Build the "
+            "network from concrete values to see which.",
+        )
+    else:
+        overflows = np.isinf(np.bincount(network.sources, rates, network.num_states))
+        if overflows.any():
+            raise InputError(
+                f"The sum of the rates out of state {network._labels[overflows.argmax()]} "
+                "overflows; use a smaller unit of time."
+            )
+        network = replace(network, rates=np.where(rates < TINY, 0.0, rates))
+    ends = {name: getattr(network, name).astype(np.int32) for name in ("sources", "targets")}
+    return jax.tree.map(
+        lambda x: x if is_traced(x) else to_device(np.array(x), device), replace(network, **ends)
+    )
+
+
+def submerged_remark(states: np.ndarray, edges: np.ndarray, peaks: np.ndarray) -> str | None:
+    depth = np.where(edges[:, 0] == edges[:, 1], 0.0, highest_ends(states, edges) - peaks)
+    if not (depth > 0).any():
+        return None
+    return (
+        f"Transition states below an end state: {(depth > 0).sum():,}, by up to {depth.max():.4g}. "
+        "They are kept; clamp_barriers (--clamp-barriers) raises each to its higher end."
+    )
+
+
+def checked_labels(labels: Iterable[object] | None, size: int) -> range | tuple[str, ...]:
+    if labels is None:
+        return range(size)
+    if isinstance(labels, np.ndarray | jax.Array):
+        labels = labels.tolist()
+    names = labels if isinstance(labels, range) else tuple(map(str, labels))  # type: ignore[arg-type]
+    if len(names) != size:
+        raise InputError(f"There are {len(names)} labels for {size} states; give one for each.")
+    if isinstance(names, tuple) and len(set(names)) != size:
+        repeated = Counter(names).most_common(1)[0][0]
+        raise InputError(f"The label {repeated!r} names several states; labels must differ.")
+    return names

@@ -1,0 +1,187 @@
+"""Turn a rate matrix, in any of the accepted containers, into a checked list of rates."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import scipy.sparse as sp
+
+from .._base.alarms import warn_if
+from .._base.arrays import Array, Matrix, is_traced, namespace
+from .._base.checks import real_array
+from .._base.errors import InputError, warn
+
+# How far a diagonal entry may be from its column's sum: float32 passes silently, and anything
+# that rounding to three digits could not explain is an error.
+_SINGLE_PRECISION, _THREE_DIGITS = 1e-6, 2e-2
+_ONE_DECIMAL = 0.101
+
+
+class MatrixEntries(NamedTuple):
+    size: int
+    rows: Array
+    columns: Array
+    values: Array
+
+    @classmethod
+    def of_dense(cls, matrix: np.ndarray) -> "MatrixEntries":
+        rows, columns = matrix.nonzero()
+        return cls(len(matrix), rows, columns, matrix[rows, columns])
+
+
+class Mismatch(NamedTuple):
+    """How far, relatively, each non-zero diagonal entry is from its column and from its row."""
+
+    by_column: np.ndarray
+    by_row: np.ndarray
+
+    def orientation(self) -> str | None:
+        """Tell whether a "column" or a "row" holds the rates out of a state."""
+        by_column, by_row = float(self.by_column.max()), float(self.by_row.max())
+        best, worst = sorted((by_column, by_row))
+        clear = worst > _THREE_DIGITS or worst > max(1e3 * best, 1e-10)
+        if best > _THREE_DIGITS or not clear:
+            return None
+        return "column" if by_column < by_row else "row"
+
+
+def off_diagonal_rates(matrix: Matrix) -> MatrixEntries:
+    """Check K, where K[u, v] is the rate from v to u, and return its rates."""
+    entries = matrix_entries(matrix)
+    size, rows, columns, values = entries
+    if is_traced(entries):
+        return _traced_rates(entries)
+    check_values(entries)
+    mismatch = diagonal_mismatch(entries)
+    by_column = mismatch.by_column
+    worst = int(by_column.argmax())
+    if mismatch.orientation() == "row":
+        raise InputError(
+            "The rows of K sum to zero, not its columns. K[u, v] must be the rate from v to u: "
+            "pass K.T."
+        )
+    if by_column[worst] > rounding_tolerance(values):
+        given, total = (
+            values[(columns == worst) & x].sum() for x in (rows == worst, rows != worst)
+        )
+        problem = f"K[{worst}, {worst}] is {given}, but the rates out of that state sum to {total}"
+        if by_column[worst] > _THREE_DIGITS:
+            if remark := probability_remark(entries):
+                raise InputError(f"K is no rate matrix. {remark}")
+            raise InputError(
+                f"{problem}. Columns must sum to zero: model a loss as a rate into one more "
+                "state, or zero the diagonal to have it filled in."
+            )
+        warn(f"{problem}. The diagonal is recomputed from the rates.")
+    kept = (rows != columns) & (values > 0)
+    return MatrixEntries(size, rows[kept], columns[kept], values[kept])
+
+
+def matrix_entries(matrix: Matrix) -> MatrixEntries:
+    """List the entries of a square NumPy, JAX, scipy.sparse or BCOO matrix."""
+    if hasattr(matrix, "to_bcoo"):
+        matrix = matrix.to_bcoo()
+    is_bcoo = hasattr(matrix, "n_sparse")
+    if is_bcoo and matrix.n_sparse != 2:
+        matrix, is_bcoo = matrix.todense(), False
+    if not is_bcoo and not sp.issparse(matrix):
+        matrix = real_array(matrix, "K")
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
+        raise InputError(f"K must be square and not empty, but has the shape {matrix.shape}.")
+    size = matrix.shape[0]
+
+    if is_bcoo:
+        xp = namespace(matrix)
+        pairs, values = xp.asarray(matrix.indices), real_array(matrix.data, "K")
+        # BCOO pads with indices that are out of range.
+        inside = (pairs < size).all(axis=1)
+        rows, columns, values = (xp.where(inside, x, 0) for x in (*pairs.T, values))
+        if xp is jnp:
+            return MatrixEntries(size, rows, columns, values)
+        matrix = sp.coo_array((values, (rows, columns)), shape=matrix.shape)
+    if sp.issparse(matrix):
+        matrix = sp.coo_array(matrix, copy=True)
+        matrix.data = real_array(matrix.data, "K")
+        matrix = matrix.tocsr().tocoo()
+        return MatrixEntries(size, matrix.row, matrix.col, matrix.data)
+    if is_traced(matrix):
+        return MatrixEntries(size, *np.divmod(np.arange(size * size), size), matrix.ravel())
+    return MatrixEntries.of_dense(matrix)
+
+
+def check_values(entries: MatrixEntries) -> None:
+    _, rows, columns, values = entries
+    bad = ~np.isfinite(values) | ((values < 0) & (rows != columns))
+    if bad.any():
+        at = bad.argmax()
+        raise InputError(
+            f"K[{rows[at]}, {columns[at]}] is {values[at]}; a rate must be finite and not negative."
+        )
+
+
+def diagonal_mismatch(entries: MatrixEntries) -> Mismatch:
+    size, rows, columns, values = entries
+    on_diagonal = rows == columns
+    diagonal = np.bincount(rows[on_diagonal], values[on_diagonal], size)
+    given = diagonal != 0
+
+    def mismatch(lines: np.ndarray) -> np.ndarray:
+        sums = np.bincount(lines[~on_diagonal], values[~on_diagonal], size)
+        with np.errstate(over="ignore"):
+            return np.abs(sums / np.where(given, diagonal, 1.0) + 1) * given
+
+    with np.errstate(invalid="ignore"):
+        return Mismatch(np.nan_to_num(mismatch(columns)), np.nan_to_num(mismatch(rows)))
+
+
+def probability_remark(entries: MatrixEntries) -> str | None:
+    """Say so if the rows or the columns sum to one, as transition probabilities do."""
+    size, rows, columns, values = entries
+    if not ((values >= 0) & (values <= 1)).all():
+        return None
+    # With no diagonal it may as well hold rates, so it takes more to convince us.
+    stays = (values[rows == columns] > 0).any()
+    if not stays and np.isin(values, (0, 1)).all():
+        return None
+    for name, lines in (("row", rows), ("column", columns)):
+        sums = np.bincount(lines, values, size)
+        slack = min(_rounding_of_a_sum(values, size), _ONE_DECIMAL if stays else _THREE_DIGITS)
+        # A state that a simulation never visited has no probabilities at all.
+        visited = sums[sums > 0] if stays else sums
+        if 2 * len(visited) > size and (np.abs(visited - 1) <= slack).all():
+            return (
+                f"Its {name}s sum to one, so it holds transition probabilities, not rates. For "
+                "probabilities P over a lag time tau, the rates are logm(P) / tau, or about "
+                "(P - I) / tau if tau is short."
+            )
+    return None
+
+
+def _rounding_of_a_sum(values: np.ndarray, terms: int) -> float:
+    """Return the error in a sum near one, of values cut to some decimals or to some digits."""
+    for decimals in range(1, 9):
+        if (np.abs(values.round(decimals) - values) < 1e-12).all():
+            return max(terms * 10.0**-decimals / 2 + 1e-12, rounding_tolerance(values))
+    return max(rounding_tolerance(values), 1e-5)
+
+
+def rounding_tolerance(values: np.ndarray) -> float:
+    """Return the relative error that the decimal rounding seen in `values` explains."""
+    sample = values[:: max(len(values) // 200, 1)].tolist()
+    for digits in range(3, 7):
+        if all(abs(float(f"{x:.{digits - 1}e}") - x) <= 1e-14 * abs(x) for x in sample):
+            return 10.0 ** (1 - digits)
+    return _SINGLE_PRECISION
+
+
+def _traced_rates(entries: MatrixEntries) -> MatrixEntries:
+    size, rows, columns, values = entries
+    rates = jnp.where(rows == columns, 0.0, values)
+    diagonal = jnp.zeros(size).at[rows].add(values - rates)
+    escape = jnp.zeros(size).at[columns].add(rates)
+    warn_if(
+        (diagonal != 0) & (jnp.abs(diagonal + escape) > _THREE_DIGITS * escape),
+        "The columns of K do not sum to zero, and its diagonal is ignored. If K[u, v] is the "
+        "rate from u to v, pass K.T.",
+    )
+    return MatrixEntries(size, rows, columns, rates)

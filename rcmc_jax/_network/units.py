@@ -1,0 +1,54 @@
+"""Units of energy and of time, and the two constants of an Eyring rate."""
+
+from .._base.arrays import Array
+from .._base.errors import InputError
+
+_BOLTZMANN, _PLANCK, _AVOGADRO = 1.380649e-23, 6.62607015e-34, 6.02214076e23
+
+_JOULES = {
+    "kJ/mol": 1e3 / _AVOGADRO,
+    "kcal/mol": 4184.0 / _AVOGADRO,
+    "eV": 1.602176634e-19,
+    "hartree": 4.3597447222060e-18,
+}
+REDUCED = "reduced"
+UNITS = (*_JOULES, REDUCED)
+
+SECONDS = {
+    name: seconds
+    for names, seconds in (
+        ("fs", 1e-15),
+        ("ps", 1e-12),
+        ("ns", 1e-9),
+        ("us \u00b5s \u03bcs", 1e-6),
+        ("ms", 1e-3),
+        ("s sec second seconds", 1.0),
+        ("min minute minutes", 60.0),
+        ("h hr hour hours", 3600.0),
+        ("d day days", 86400.0),
+        ("w week weeks", 604800.0),
+        ("y yr year years", 31557600.0),
+    )
+    for name in names.split()
+}
+
+
+def canonical_unit(unit: str) -> str:
+    for known in UNITS:
+        if isinstance(unit, str) and unit.strip().lower() == known.lower():
+            return known
+    raise InputError(f"The unit {unit!r} is unknown; use one of {', '.join(UNITS)}.")
+
+
+def thermal_energy(temperature: Array, unit: str) -> Array:
+    """Return k_B T in `unit`. A reduced temperature is k_B T itself."""
+    return temperature if unit == REDUCED else temperature * (_BOLTZMANN / _JOULES[unit])
+
+
+def convert(energy: float, unit: str, wanted: str) -> float:
+    return energy if unit == wanted else energy * (_JOULES[unit] / _JOULES[wanted])
+
+
+def attempt_frequency(temperature: Array, unit: str) -> Array:
+    """Return k_B T / h, per second. Reduced units have k_B = h = 1."""
+    return temperature if unit == REDUCED else temperature * (_BOLTZMANN / _PLANCK)

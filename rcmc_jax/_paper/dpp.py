@@ -1,0 +1,118 @@
+"""Greedy MAP inference for determinantal point processes, and pivoted Cholesky factors."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import scipy.sparse as sp
+
+from .._base.arrays import Matrix, device_of, to_device
+from .._base.checks import bounded_option, concrete, one_of, real_array, require
+from .._base.errors import InputError, warn
+from .._base.memory import require_memory
+from .._base.precision import EPSILON, TINY, require_x64
+from .fast_greedy import Cholesky, Rules, fast_greedy
+from .gaussian import gaussian_elimination
+from .lazy_fast_greedy import LazyFactor, SubtractedDiagonal, lazy_fast_greedy
+from .ranking import scalar_rank
+
+_JITTED = {"greedy": gaussian_elimination, "fast_greedy": fast_greedy}
+_CHOLESKY = {"gaussian": gaussian_elimination, "doolittle": fast_greedy}
+# A kernel computed in float32 is symmetric and semi-definite only to about this much.
+_SLACK = 1e-5
+
+
+class PivotedCholesky(NamedTuple):
+    """`factor @ factor.T` approximates L, and `factor[pivots]` is lower triangular."""
+
+    factor: jax.Array  # (n, k)
+    pivots: jax.Array  # (k,)
+
+
+def greedy_map(kernel: Matrix, k: int, method: str = "lazy_fast_greedy") -> jax.Array:
+    """Greedily choose k items to maximise the determinant of their submatrix of a PSD kernel.
+
+    `method` is "greedy", "fast_greedy" or "lazy_fast_greedy". The indices come in the order of
+    choice, with ties going to the lower one. Past the kernel's rank every determinant is zero, so
+    fewer than k are returned, with a warning.
+    """
+    one_of(method, "method", (*_JITTED, "lazy_fast_greedy"))
+    matrix = _checked(kernel, "kernel")
+    size = len(matrix)
+    if isinstance(k, bool) or np.asarray(concrete(k, "k")).dtype.kind not in "iu" or np.ndim(k):
+        raise InputError(f"k is {k!r}; it must be an integer.")
+    if not 0 <= k <= size:
+        raise InputError(f"k is {k}; it must be from 0 to the {size} items of the kernel.")
+    rules = _rules(matrix, 0.0, int(k))
+    with jax.core.eval_context():
+        if method in _JITTED:
+            result = _on_host(_JITTED[method](matrix, rules, max(int(k), 1)))
+            pivots, diagonal = result.pivots, result.diagonal
+        else:
+            factor = LazyFactor(matrix, int(k))
+            diagonal, _ = lazy_fast_greedy(factor, rules, SubtractedDiagonal())
+            pivots = np.array(factor.pivots, int)
+    _require_semidefinite(matrix, diagonal, "kernel")
+    if len(pivots) < k:
+        warn(f"The kernel has rank {len(pivots)}, so only that many of {k} items are chosen.")
+    return to_device(pivots, device_of(kernel))
+
+
+def pivoted_cholesky(
+    L: Matrix, tolerance: float = 0.0, method: str = "doolittle"
+) -> PivotedCholesky:
+    """Factor a PSD matrix with full pivoting, until every diagonal left is below `tolerance`.
+
+    `method` is "gaussian" (the paper's Algorithm 2) or "doolittle" (Algorithm 3). A diagonal that
+    has fallen to its own rounding error counts as zero, so `tolerance=0` stops at the rank.
+    """
+    one_of(method, "method", _CHOLESKY)
+    matrix = _checked(L, "L")
+    rules = _rules(matrix, bounded_option(tolerance, "tolerance"), len(matrix))
+    with jax.core.eval_context():
+        result = _on_host(_CHOLESKY[method](matrix, rules, len(matrix)))
+    _require_semidefinite(matrix, result.diagonal, "L")
+    return to_device(PivotedCholesky(result.columns.T, result.pivots), device_of(L))
+
+
+def _checked(kernel: Matrix, name: str) -> np.ndarray:
+    require_x64()
+    if sp.issparse(kernel):
+        require_memory(40.0 * kernel.shape[0] ** 2, f"A dense copy of {name}", "Use fewer items.")
+        kernel = kernel.toarray()
+    matrix = real_array(concrete(kernel, name), name)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
+        raise InputError(f"{name} must be square and not empty, but has the shape {matrix.shape}.")
+    require(np.isfinite(matrix), matrix, name, "it must be finite")
+    scale = np.sqrt(np.abs(matrix.diagonal()))
+    bound = np.outer(scale, scale)
+    require(
+        np.abs(matrix - matrix.T) <= _SLACK * bound, matrix, name, "the matrix must be symmetric"
+    )
+    plausible = np.abs(matrix) <= (1 + _SLACK) * bound
+    np.fill_diagonal(plausible, matrix.diagonal() >= 0)
+    require(plausible, matrix, name, "the matrix must be positive semi-definite")
+    return matrix
+
+
+def _rules(matrix: np.ndarray, tolerance: float, limit: int) -> Rules:
+    size = len(matrix)
+    floor = 32 * size * EPSILON * matrix.diagonal()
+    return Rules(
+        np.ones(size), scalar_rank(max(tolerance, TINY)), limit, floor, np.full(size, size)
+    )
+
+
+def _on_host(result: Cholesky) -> Cholesky:
+    count, pivots, columns, diagonal = map(np.asarray, result)
+    return Cholesky(int(count), pivots[:count], columns[:count], diagonal)
+
+
+def _require_semidefinite(matrix: np.ndarray, diagonal: np.ndarray, name: str) -> None:
+    negative = ~(diagonal >= -np.sqrt(_SLACK) * matrix.diagonal())
+    if negative.any():
+        raise InputError(
+            f"{name} is not positive semi-definite: elimination takes its diagonal entry "
+            f"{negative.argmax()} to {diagonal[negative.argmax()]:.3g}. Add a multiple of the "
+            "identity, if that is due to noise."
+        )

@@ -1,0 +1,102 @@
+"""FastGreedy: Algorithm 3 of the paper, pivoted Doolittle. Traced code.
+
+Its diagonal is found by subtraction, so it loses every digit on stiff input.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from .._base.arrays import Array, round_up
+from .ranking import rank
+
+# Inner products read the factor in strips of this many columns, and only the filled strips.
+_STRIP = 32
+
+
+class Rules(NamedTuple):
+    """How a Cholesky method picks pivots, and when it stops."""
+
+    # The pivot is the state of the largest d / pi, while its rank is at least `lowest_rank`.
+    pi: Array
+    lowest_rank: Array
+    # At most this many pivots are taken.
+    limit: Array
+    # A diagonal at or below its floor counts as zero.
+    floor: Array
+    # The last state of a component is never a pivot: its diagonal is zero, whatever was computed.
+    # A label of n means that the rule does not apply.
+    component: Array
+
+
+class Cholesky(NamedTuple):
+    """A partial factor, of which `count` pivots and rows are used."""
+
+    count: Array
+    pivots: Array
+    # Row l is column l of the paper's C.
+    columns: Array
+    # For a pivot, d when it was chosen; for any other state, its latest d.
+    diagonal: Array
+
+
+class Progress(NamedTuple):
+    """A factor in the making, and the state that would be its next pivot."""
+
+    factor: Cholesky
+    chosen: Array
+    s: Array
+    goes_on: Array
+
+    @classmethod
+    def start(cls, matrix: Array, rules: Rules, capacity: int, rows: int) -> "Progress":
+        size, count = len(matrix), jnp.zeros((), int)
+        pivots, columns = jnp.full(capacity, -1), jnp.zeros((rows, size))
+        factor = Cholesky(count, pivots, columns, jnp.diagonal(matrix))
+        return cls._choose(factor, jnp.zeros(size, bool), rules)
+
+    def column_of(self, schur_row: Array) -> Array:
+        """Return the pivot's column of C, but for its own entry, from its row of L^(j)."""
+        root = jnp.sqrt(self.factor.diagonal[self.s])
+        return jnp.where(self.chosen.at[self.s].set(True), 0.0, schur_row / root)
+
+    def advance(self, column: Array, diagonal: Array, rules: Rules) -> "Progress":
+        """Store the pivot with its column and the new diagonal, and choose the next one."""
+        old, j, s = self.factor, self.factor.count, self.s
+        column = column.at[s].set(jnp.sqrt(old.diagonal[s]))
+        factor = Cholesky(j + 1, old.pivots.at[j].set(s), old.columns.at[j].set(column), diagonal)
+        return self._choose(factor, self.chosen.at[s].set(True), rules)
+
+    @classmethod
+    def _choose(cls, factor: Cholesky, chosen: Array, rules: Rules) -> "Progress":
+        ranks = rank(gains(factor.diagonal, chosen, rules))
+        goes_on = (ranks.max() >= rules.lowest_rank) & (factor.count < rules.limit)
+        return cls(factor, chosen, jnp.argmax(ranks), goes_on)
+
+
+def gains(diagonal: Array, chosen: Array, rules: Rules) -> Array:
+    """Return d / pi, or zero for a state that cannot be chosen."""
+    size = len(diagonal)
+    left = jnp.zeros(size + 1, int).at[rules.component].add((~chosen).astype(int)).at[size].set(2)
+    allowed = ~chosen & (diagonal > rules.floor) & (left[rules.component] > 1)
+    return jnp.where(allowed, diagonal / rules.pi, 0.0)
+
+
+@jax.jit(static_argnames="capacity")
+def fast_greedy(matrix: Array, rules: Rules, capacity: int) -> Cholesky:
+    """Factor a symmetric PSD matrix, with room for `capacity` pivots."""
+
+    def eliminate(loop: Progress) -> Progress:
+        def add_strip(strip: Array, total: Array) -> Array:
+            rows = lax.dynamic_slice_in_dim(loop.factor.columns, strip * _STRIP, _STRIP)
+            return total + rows[:, loop.s] @ rows
+
+        strips = (loop.factor.count + _STRIP - 1) // _STRIP
+        products = lax.fori_loop(0, strips, add_strip, jnp.zeros(len(matrix)))
+        column = loop.column_of(matrix[loop.s] - products)
+        return loop.advance(column, loop.factor.diagonal - column**2, rules)
+
+    start = Progress.start(matrix, rules, capacity, round_up(capacity, _STRIP))
+    return lax.while_loop(lambda loop: loop.goes_on, eliminate, start).factor

@@ -1,0 +1,28 @@
+"""The one order in which every method ranks states: by escape rate, then by lower index.
+
+Rates are compared after rounding to 40 bits (1e-12 relative). Otherwise a tie would be decided by
+each method's own rounding errors, and the methods would disagree on symmetric networks.
+"""
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.precision import TINY
+
+_IGNORED_BITS = 12
+# The rank of a state that cannot be chosen. Every rate's rank is at least zero.
+UNRANKED = -1
+
+
+def rank(escape: Array) -> Array:
+    """Map non-negative rates, in NumPy or JAX, to integers in the same order."""
+    return (escape.view(np.int64) + (1 << _IGNORED_BITS - 1)) >> _IGNORED_BITS
+
+
+def scalar_rank(escape: float) -> int:
+    return (int(np.float64(escape).view(np.int64)) + (1 << _IGNORED_BITS - 1)) >> _IGNORED_BITS
+
+
+def lowest_rank(t_max: float) -> int:
+    """Return the rank below which Step 1 stops. With t_max = inf, that is a zero pivot."""
+    return scalar_rank(max(1 / t_max, TINY))

@@ -1,0 +1,132 @@
+"""Run the paper's five methods on a concrete network, and hand their factor to Step 2."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._base.arrays import Array, shareable_zeros, to_device
+from .._base.errors import AccuracyError, warn
+from .._base.memory import require_memory
+from .._elimination.result import Counters, DenseFactor, Elimination
+from .._elimination.triangular import extend_factor
+from .._network.network import Network
+from .fast_greedy import Rules, fast_greedy
+from .greedy import greedy
+from .laplacian import laplacian
+from .lazy_fast_greedy import Diagonal, LazyFactor, SubtractedDiagonal, lazy_fast_greedy
+from .ranking import lowest_rank
+from .relaxed_stable_lazy_fast_greedy import RelaxedDiagonal
+from .stable_lazy_fast_greedy import StableDiagonal
+
+# A subtracted diagonal that has shrunk to this share of its first value keeps under eight digits.
+_LOST_BELOW = 1e-8
+LOST_DIGITS = (
+    "A diagonal entry has lost its digits to cancellation, so pivots, times and yields may be "
+    'wrong. Use a stable method, such as the default method="sparse".'
+)
+
+
+def require_dense_memory(size: int, method: str) -> None:
+    matrices = 4 if "lazy" in method else 6
+    what = f"The dense method {method!r} on {size:,} states"
+    require_memory(8.0 * matrices * size**2, what, 'Use the default, method="sparse".')
+
+
+def has_lost_digits(first: Array, latest: Array, pi: Array, t_max: Array) -> Array:
+    """Mark the diagonals that cancelled, where their error could reach a rate that matters."""
+    return (latest < _LOST_BELOW * first) & (_LOST_BELOW * (first / pi) > 1 / t_max)
+
+
+def leaks(outflow: Array) -> Array:
+    """Mark the pivots whose diagonal is not the sum of their column: errors can be inherited."""
+    return ~(abs(outflow.sum(axis=1) - 1) <= _LOST_BELOW)
+
+
+def run_greedy(sparse_rates: sp.csr_array, t_max: float) -> Elimination:
+    rates = sparse_rates.toarray(out=shareable_zeros(*sparse_rates.shape))
+    count, *arrays = map(np.asarray, greedy(to_device(rates), lowest_rank(t_max)))
+    steady, escape, outflow, inflow = (array[:count] for array in arrays)
+    factor = _empty_factor(steady, len(rates))
+    for j in range(count):
+        factor.outflow[j, : len(rates)] = outflow[j, factor.members]
+        factor.inflow[j, : len(rates)] = inflow[j, factor.members]
+    return _elimination(factor, escape, {})
+
+
+def run_cholesky(
+    network: Network, rates: sp.csr_array, t_max: float, method: str, epsilon: float
+) -> Elimination:
+    matrix, pi, component = laplacian(network, rates)
+    size = len(pi)
+    rules = Rules(pi, lowest_rank(t_max), size, np.zeros(size), component)
+    stats: Counters = {}
+    if method == "fast_greedy":
+        dense = to_device(matrix.toarray(out=shareable_zeros(size, size)))
+        count, pivots, columns, diagonal = map(np.asarray, fast_greedy(dense, rules, size))
+        steady = pivots[:count]
+        columns = columns[:count].take(steady, 1)
+    else:
+        lazy = LazyFactor(matrix, size)
+        diagonal, stats = lazy_fast_greedy(lazy, rules, _diagonal(method, lazy, epsilon))
+        steady, columns = np.array(lazy.pivots, int), lazy.pivot_rows().T
+        del lazy
+
+    escape = diagonal[steady] / pi[steady]
+    factor = _empty_factor(steady, size)
+    with np.errstate(all="ignore"):
+        _fill_from_cholesky(factor, columns, pi, escape)
+        del columns
+        others = factor.members[len(steady) :]
+        leaving = -sp.diags_array(1 / pi[steady]) @ matrix[steady][:, others]
+        entering = -matrix[steady][:, others] @ sp.diags_array(1 / pi[others])
+        extend_factor(factor, escape, leaving, entering)
+
+    if "stable" not in method:
+        transient = np.bincount(component[others], minlength=size)[component]
+        can_be_pivot = transient > 1
+        can_be_pivot[steady] = True
+        _require_finite_masses(factor)
+        lost = has_lost_digits(matrix.diagonal(), diagonal, pi, t_max) & can_be_pivot
+        if lost.any() or leaks(factor.outflow[: len(steady)]).any():
+            warn(LOST_DIGITS)
+    return _elimination(factor, escape, stats)
+
+
+def _diagonal(method: str, factor: LazyFactor, epsilon: float) -> Diagonal:
+    if method == "lazy_fast_greedy":
+        return SubtractedDiagonal()
+    if method == "stable_lazy_fast_greedy":
+        return StableDiagonal(factor)
+    return RelaxedDiagonal(factor, epsilon)
+
+
+def _empty_factor(steady: np.ndarray, size: int) -> DenseFactor:
+    return DenseFactor.zeros(np.append(steady, np.setdiff1d(np.arange(size), steady)), len(steady))
+
+
+def _fill_from_cholesky(
+    factor: DenseFactor, columns: np.ndarray, pi: np.ndarray, escape: np.ndarray
+) -> None:
+    """Set the vectors among the pivots: K[u, s] = -C[u, l] C[s, l] / pi[s] after l pivots."""
+    count, pi = factor.count, pi[factor.members]
+    for j in range(count):
+        later, root = slice(j + 1, count), columns[j, j]
+        factor.outflow[j, later] = np.abs(columns[j, later]) / root
+        factor.inflow[j, later] = np.abs(columns[j, later]) * root / pi[later] / escape[j]
+
+
+def _require_finite_masses(factor: DenseFactor) -> None:
+    """Refuse a factor so wrong that Step 2 would overflow."""
+    for vectors in (factor.outflow, factor.inflow):
+        total = np.ones(vectors.shape[1])
+        with np.errstate(all="ignore"):
+            for j in range(factor.count):
+                total += total[j] * vectors[j]
+        if not total.max() < 1e150:
+            raise AccuracyError(f"The factor overflowed. {LOST_DIGITS}")
+
+
+def _elimination(factor: DenseFactor, escape: np.ndarray, stats: Counters) -> Elimination:
+    size, steady = len(factor.members), factor.members[: factor.count]
+    escapes = np.zeros(size)
+    escapes[steady] = escape
+    return Elimination(steady, escapes, np.zeros(size, int), dense=factor, stats=stats)

@@ -1,0 +1,111 @@
+"""Run the two jitted methods on a traced network, in fixed shapes. Traced code."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from .._base.alarms import warn_if
+from .._base.arrays import Array, round_up
+from .._base.precision import TINY
+from .._elimination.frozen import Vectors, frozen_elimination
+from .._elimination.result import PANEL
+from .._network.network import Network
+from .fast_greedy import Rules, fast_greedy
+from .greedy import Pivots, greedy
+from .laplacian import BALANCE_TOLERANCE, BOTTOM, TOP
+from .ranking import rank
+from .run import LOST_DIGITS, has_lost_digits, leaks
+
+
+def eliminate_traced(network: Network, t_max: Array, method: str) -> Pivots:
+    """Return a factor in the layout of `DenseFactor`: `states` are all n members."""
+    size = network.num_states
+    rates = jnp.zeros((size, size)).at[network.sources, network.targets].add(network.rates)
+    fixed_rates, log_pi, t_max = lax.stop_gradient((rates, network.log_stationary, t_max))
+    lowest_rank = rank(jnp.maximum(1 / t_max, TINY))
+    if method == "greedy":
+        pivots = greedy(fixed_rates, lowest_rank)
+    else:
+        pivots = _fast_greedy(fixed_rates, log_pi, t_max, lowest_rank)
+
+    step = jnp.full(size + 1, size).at[pivots.states].set(jnp.arange(size))[:size]
+    members, padding = jnp.argsort(step, stable=True), (0, round_up(size, PANEL) - size)
+    rates = jnp.pad(rates[members][:, members], padding)
+    outflow, inflow = (jnp.pad(x[:, members], padding) for x in (pivots.outflow, pivots.inflow))
+    escape = jnp.pad(pivots.escape, padding, constant_values=1.0)
+    outflow, inflow, escape = _as_function_of(rates, pivots.count, Vectors(outflow, inflow, escape))
+    return Pivots(pivots.count, members, escape[:size], outflow, inflow)
+
+
+@jax.custom_jvp
+def _as_function_of(rates: Array, count: Array, factor: Vectors) -> Vectors:
+    """Keep a method's own numbers, with the derivative of the elimination in its order."""
+    return factor
+
+
+@_as_function_of.defjvp
+def _factor_jvp(
+    primals: tuple[Array, Array, Vectors], tangents: tuple[Array, Array, Vectors]
+) -> tuple[Vectors, Vectors]:
+    rates, count, _ = primals
+    _, change = jax.jvp(lambda x: frozen_elimination(x, x.T, count), (rates,), (tangents[0],))
+    return _as_function_of(*primals), change
+
+
+def _fast_greedy(rates: Array, log_pi: Array | None, t_max: Array, lowest_rank: Array) -> Pivots:
+    size = len(rates)
+    component, derived = _walk(rates)
+    log_pi = derived if log_pi is None else log_pi
+    log_flux = jnp.log(rates) + log_pi[:, None]
+    heights = log_pi + jnp.log(jnp.maximum(rates.sum(axis=1), 1.0))
+    log2_pi = (log_pi - jax.ops.segment_max(heights, component, size)[component]) / jnp.log(2.0)
+    pi = jnp.ldexp(jnp.exp2(log2_pi % 1.0), jnp.floor(log2_pi).astype(int) + TOP)
+    weights = jnp.triu(rates * pi[:, None])
+    weights = weights + weights.T
+    faulty = (jnp.abs(log_flux - log_flux.T) > BALANCE_TOLERANCE) | (weights < 2.0**BOTTOM)
+    warn_if(
+        (faulty & (rates > 0)).any() | (pi < 2.0**BOTTOM).any(),
+        "Detailed balance fails, or L leaves the range of a double, so the results of "
+        'method="fast_greedy" are invalid. Use method="greedy", or the default with refactor.',
+    )
+
+    first = weights.sum(axis=1)
+    rules = Rules(pi, lowest_rank, size, jnp.zeros(size), component)
+    count, states, columns, diagonal = fast_greedy(jnp.diag(first) - weights, rules, size)
+    chosen = jnp.zeros(size + 1, bool).at[states].set(True)[:size]
+    transient = jax.ops.segment_sum((~chosen).astype(int), component, size)[component]
+    lost = has_lost_digits(first, diagonal, pi, t_max) & (chosen | (transient > 1))
+
+    used = jnp.arange(size) < count
+    root = jnp.where(used, jnp.sqrt(diagonal[states]), 1.0)[:, None]
+    escape = jnp.where(used, diagonal[states] / pi[states], 1.0)
+    columns = jnp.maximum(-columns[:size], 0.0)
+    inflow = columns * root / pi[None, :] * (1 / escape)[:, None]
+    warn_if(lost | (used & leaks(columns / root)), LOST_DIGITS)
+    return Pivots(count, states, escape, columns / root, inflow)
+
+
+class _Walk(NamedTuple):
+    component: Array
+    log_pi: Array
+    changed: Array
+
+
+def _walk(rates: Array) -> tuple[Array, Array]:
+    """Spread the lowest index of each component over it, and ln pi along the same paths."""
+    size = len(rates)
+    joined = (rates > 0) & (rates.T > 0)
+    log_ratio = jnp.where(joined, jnp.log(rates.T) - jnp.log(rates), 0.0)
+
+    def spread(walk: _Walk) -> _Walk:
+        offered = jnp.where(joined, walk.component[None, :], size)
+        parent, better = offered.argmin(axis=1), offered.min(axis=1) < walk.component
+        inherited = walk.log_pi[parent] + log_ratio[jnp.arange(size), parent]
+        component = jnp.where(better, walk.component[parent], walk.component)
+        return _Walk(component, jnp.where(better, inherited, walk.log_pi), better.any())
+
+    start = _Walk(jnp.arange(size), jnp.zeros(size), jnp.array(True))
+    end = lax.while_loop(lambda walk: walk.changed, spread, start)
+    return end.component, end.log_pi

@@ -1,0 +1,117 @@
+"""Step 1: choose a method, run it, and wrap its result."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._base.arrays import Array, ArrayLike, device_of, is_traced, padded_size, to_device
+from .._base.checks import bounded_option, concrete, one_of, positive_scalar
+from .._elimination.factor import NEVER, DenseBlock, Triangle
+from .._elimination.layout import make_factor
+from .._elimination.refactor_plan import plan_shape
+from .._elimination.result import Elimination
+from .._network.balance import warn_if_unbalanced
+from .._network.network import Network, rates_by_source, require_network
+from .._paper import run as paper
+from .._paper.run_traced import eliminate_traced
+from .contraction import NEGLIGIBLE, Contraction, reference_times
+from .pivots.sparse import sparse
+from .stats import Stats
+
+METHODS = (
+    "sparse",
+    "greedy",
+    "fast_greedy",
+    "lazy_fast_greedy",
+    "stable_lazy_fast_greedy",
+    "relaxed_stable_lazy_fast_greedy",
+)
+_JITTED = ("greedy", "fast_greedy")
+
+
+def contract(
+    net: Network,
+    t_max: ArrayLike,
+    method: str = "sparse",
+    *,
+    negligible: float = NEGLIGIBLE,
+    epsilon: float = 1e-16,
+) -> Contraction:
+    """Run Step 1 of RCMC: find the states that are steady by `t_max`.
+
+    Parameters
+    ----------
+    net : Network
+        Only "greedy" and "fast_greedy" accept a traced one.
+    t_max : float
+        The end time, which may be inf.
+    method : str
+        "sparse", or one of the paper's dense methods: "greedy", "fast_greedy",
+        "lazy_fast_greedy", "stable_lazy_fast_greedy" or "relaxed_stable_lazy_fast_greedy".
+        "fast_greedy" and "lazy_fast_greedy" go wrong on stiff networks, and warn.
+    negligible : float
+        "sparse" drops rates below `negligible / t_max`. With 0 it drops nothing, and even tiny
+        yields are relatively accurate.
+    epsilon : float
+        The relaxed method subtracts where the computed ratio r of the two terms is at most
+        epsilon / (2 + epsilon). A relative error e then grows to at most e (1 + R) / (1 - R), with
+        R = r (1 + e) / (1 - e): about (1 + epsilon) e while e is small.
+
+    References
+    ----------
+    S. Hemmi, S. Iwata and T. Oki, arXiv:2409.13128.
+    """
+    require_network(net)
+    one_of(method, "method", METHODS)
+    t_max = positive_scalar(t_max, "t_max", allow_inf=True)
+    negligible = bounded_option(negligible, "negligible", 1.0)
+    epsilon = bounded_option(epsilon, "epsilon")
+    if method != "sparse":
+        paper.require_dense_memory(net.num_states, method)
+    if method in _JITTED and is_traced(net, t_max):
+        return _contract_traced(net, t_max, method)
+
+    rates, t_max = rates_by_source(net), concrete(t_max, "t_max")
+    if method in ("sparse", "greedy") and net.energies is None:
+        warn_if_unbalanced(rates, net._labels)
+    with jax.core.eval_context():
+        if method == "sparse":
+            elimination = sparse(rates, t_max, negligible / t_max)
+        elif method == "greedy":
+            elimination = paper.run_greedy(rates, t_max)
+        else:
+            elimination = paper.run_cholesky(net, rates, t_max, method, epsilon)
+
+    steady, stats = elimination.steady, elimination.stats
+    times = np.append(0.0, 1 / elimination.escape[steady])
+    if method not in ("fast_greedy", "lazy_fast_greedy"):
+        # Rates that tie to twelve digits are ordered by index.
+        times = np.minimum(np.maximum.accumulate(times), t_max)
+    arrays = steady, times, np.int64(len(steady)), np.float64(t_max), make_factor(elimination)
+    steady, times, count, t_max, factor = to_device(arrays, device_of(net))
+    operations = int(stats.get("products", 0)) + len(elimination.outflow.values)
+    shape = plan_shape(operations, int(elimination.level.max()))
+    return Contraction(steady, times, count, Stats(stats), net, t_max, factor, shape)
+
+
+@partial(jax.jit, static_argnames="method")
+def _contract_traced(net: Network, t_max: Array, method: str) -> Contraction:
+    size = net.num_states
+    count, members, escape, outflow, inflow = eliminate_traced(net, t_max, method)
+    chosen = jnp.arange(size) < count
+    empty = make_factor(Elimination(np.zeros(0, int), np.zeros(size), np.zeros(size, int)))
+    padded = jnp.pad(members, (0, len(outflow) - size), constant_values=padded_size(size + 1) - 1)
+    block = DenseBlock(
+        padded.astype(jnp.int32), count.astype(jnp.int32), Triangle.of(outflow), Triangle.of(inflow)
+    )
+    step = jnp.where(chosen, jnp.arange(size, dtype=jnp.int32), NEVER)
+    factor = empty._replace(
+        dense=block,
+        step=jnp.asarray(empty.step).at[members].set(step),
+        escape=jnp.asarray(empty.escape).at[members].set(escape),
+    )
+    steady = jnp.where(chosen, members, -1)[: size - 1]
+    times = reference_times(factor.escape, steady, count)
+    return Contraction(steady, times, count, Stats({}), net, t_max, factor, plan_shape(0, 0))

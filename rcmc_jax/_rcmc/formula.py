@@ -1,0 +1,78 @@
+"""The paper's formula for q^(j), as two sweeps. Traced code.
+
+Forwards, each pivot s hands on its yield and its mass: `y += y[s] * outflow` and
+`mass += mass[s] * inflow`. Then q = y / mass on the transient states. Backwards, each pivot takes
+`q[s] = inflow @ q`.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from .._base.arrays import Array
+from .._base.numerics import ratio
+from .._elimination.factor import NEVER, Factor, Triangle
+from .._elimination.substitution import hand_on, masses, take_back
+from .._elimination.sweeps import (
+    add_rows,
+    along_states,
+    multiply,
+    rows_of,
+)
+
+# Steps evaluated together, which bounds the working memory.
+_STEPS_AT_ONCE = 64
+
+
+@jax.jit
+def forward_pass(factor: Factor, p: Array) -> tuple[Array, Array]:
+    return hand_on(factor, p), masses(factor)
+
+
+@jax.jit
+def last_yields(factor: Factor, p: Array) -> Array:
+    """Return q^(k) for p of shape (..., states), padded or not."""
+    y, mass = forward_pass(factor, jnp.moveaxis(p, -1, 0))
+    share = jnp.where(factor.step == NEVER, ratio(jnp.ones(()), mass), 0.0)
+    return jnp.moveaxis(take_back(factor, y * along_states(share[: len(y)], y)), 0, -1)
+
+
+@jax.jit
+def yields_at(factor: Factor, p: Array, steps: Array, states: Array) -> Array:
+    """Return q^(j) on `states` for each j in `steps`, with the shape (..., steps, states)."""
+    p = jnp.moveaxis(p, -1, 0)
+    y, mass = forward_pass(factor, p)
+    dense = factor.dense
+
+    def passed_on(x: Array, sparse: Array, triangle: Triangle | None) -> Array:
+        if dense is None or triangle is None:
+            return sparse
+        rows = triangle.panels.reshape(-1, len(dense.members))
+        pivots = rows_of(x, dense.members[: len(rows)])
+        return add_rows(sparse, dense.members, jnp.tensordot(rows, pivots, (0, 0)))
+
+    def evaluate(steps: Array) -> Array:
+        steady = factor.step[:, None] < steps[None, :]
+        held = jnp.where(steady, mass[:, None], 0.0)
+        gained = passed_on(held, multiply(factor.backward, held, True), dense and dense.inflow)
+        share = jnp.where(steady, 0.0, ratio(jnp.ones(()), 1.0 + gained))
+        batch = tuple(range(1, p.ndim))
+        steady, share = jnp.expand_dims(steady, batch), jnp.expand_dims(share, batch)
+        held = jnp.where(steady, y[..., None], 0.0)
+        gained = passed_on(held, multiply(factor.forward, held), dense and dense.outflow)
+        q = take_back(factor, (p[..., None] + gained) * share, steady)
+        return jnp.moveaxis(rows_of(q, states), 0, -1)
+
+    count = len(steps)
+    if count <= _STEPS_AT_ONCE:
+        return evaluate(steps)
+
+    def fill(result: Array, start: Array) -> tuple[Array, None]:
+        rows = jax.checkpoint(evaluate)(lax.dynamic_slice_in_dim(steps, start, _STEPS_AT_ONCE))
+        return lax.dynamic_update_slice_in_dim(result, rows, start, p.ndim - 1), None
+
+    # The last block overlaps the one before it, so the result needs no cropping.
+    starts = jnp.minimum(jnp.arange(0, count, _STEPS_AT_ONCE), count - _STEPS_AT_ONCE)
+    # Made from p, to have the sharding of its batch.
+    blank = jnp.broadcast_to((0 * p[0])[..., None, None], (*p.shape[1:], count, len(states)))
+    return lax.scan(fill, blank, starts)[0]

@@ -1,0 +1,37 @@
+"""Finish the default engine in the blocked kernel, once the live states have filled in."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._elimination.result import DenseFactor
+from ..._elimination.triangular import extend_factor
+from .blocked import blocked_greedy, write_panels
+from .remainder import Remainder
+
+
+def finish_dense(rest: Remainder) -> DenseFactor:
+    """Eliminate all that is live.
+
+    The kernel sees the other states only as one sum, so that the block among them never exists.
+    Their share of the factor follows from two triangular solves.
+    """
+    live = rest.live.nonzero()[0]
+    leaving, entering = rest.rates[live], rest.rates[:, live].T.tocsr()
+    adjacent = np.zeros_like(rest.live)
+    adjacent[leaving.indices] = adjacent[entering.indices] = True
+    bystanders = (adjacent & ~rest.live).nonzero()[0]
+    inside, leaving, entering = leaving[:, live], leaving[:, bystanders], entering[:, bystanders]
+
+    rates = sp.hstack([inside, sp.csr_array(leaving.sum(axis=1)[:, None])]).toarray(order="C")
+    panels = blocked_greedy(rates, rest.escape[live], np.full(len(live), rest.lowest_rank))
+    del rates
+    pivots = np.concatenate([panel.pivots for panel in panels])
+    escape = np.concatenate([panel.escape for panel in panels])
+    rest.escape[live[pivots]], rest.live[:] = escape, False
+
+    order = np.append(pivots, np.setdiff1d(np.arange(len(live)), pivots))
+    factor = DenseFactor.zeros(np.append(live[order], bystanders), len(pivots))
+    write_panels(panels, order, factor.outflow, factor.inflow)
+    del panels
+    extend_factor(factor, escape, leaving[pivots], entering[pivots])
+    return factor

@@ -1,0 +1,184 @@
+"""Sparse elimination by rounds.
+
+Escape rates only fall. So a state that outranks all its neighbours will be Greedy's pivot before
+any of them, at its present rate. Such states are independent, and one product eliminates them all.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..._elimination.columns import Columns
+from ..._elimination.result import Entries
+from ..._elimination.sparse_kernels import offsets
+from ..._paper.ranking import UNRANKED, rank
+from . import remainder as costs
+from .remainder import Remainder
+
+Phase = Literal["rounds", "sequential", "dense"]
+
+# The cost of the rounds to come is predicted from a running mean with this much memory.
+_MEMORY = 0.8
+
+
+class _Round(NamedTuple):
+    """Independent pivots, and the rates into them, grouped by source."""
+
+    pivots: np.ndarray
+    sources: np.ndarray
+    entered: np.ndarray
+    positions: np.ndarray
+
+
+def eliminate_by_rounds(rest: Remainder) -> Phase:
+    """Eliminate until nothing is live or another phase is cheaper, and name that phase."""
+    rounds = _Rounds(rest)
+    columns = rounds.columns
+    following: Phase = "rounds"
+    regret = mean_cost = mean_pivots = 0.0
+    while len(rounds.live) and following == "rounds":
+        step = rounds.local_maxima()
+        products = rounds.count_products(step)
+        cost = costs.round_cost(columns.stored, products)
+        mean_cost = _MEMORY * mean_cost + cost
+        mean_pivots = _MEMORY * mean_pivots + len(step.pivots)
+        if rounds.dense_is_cheaper(len(rounds.live) * mean_cost / mean_pivots):
+            following = "dense"
+            break
+        rest.require_room(columns.stored + min(products, len(rounds.live) * 2 * columns.size))
+        entries = rounds.eliminate(step)
+        rest.products += products
+        regret = max(
+            0.0, regret + cost - costs.sequential_cost(len(step.pivots), entries, products)
+        )
+        if regret > costs.handover_cost(columns.stored):
+            following = "sequential"
+    rest.rates = columns.to_matrix()
+    return following
+
+
+class _Rounds:
+    def __init__(self, rest: Remainder) -> None:
+        size = len(rest.live)
+        self.rest = rest
+        self.columns = Columns(rest.rates)
+        self.live = rest.live.nonzero()[0]
+        self.rank = np.append(np.where(rest.live, rank(rest.escape), UNRANKED), UNRANKED)
+        # A neighbour that outranked the state when it was last examined. While that holds, the
+        # state needs no second look.
+        self.blocker = np.full(size, size)
+        self.candidate = np.zeros(size, bool)
+        self.level = int(rest.level.max()) + 1
+        self.bystanders_counted_at, self.bystanders = np.inf, 0
+
+    def local_maxima(self) -> _Round:
+        columns, candidate = self.columns, self.candidate
+        free = self.live[~self._outranks(self.blocker[self.live], self.live)]
+        candidate[free] = True
+        lengths, targets, _ = columns.gather(free)
+        self._block(free.repeat(lengths), targets)
+        positions, sources = columns.entries_into(candidate)
+        entered = columns.targets[positions]
+        self._block(entered, sources)
+        pivots, kept = free[candidate[free]], candidate[entered].nonzero()[0]
+        candidate[pivots] = False
+        return _Round(pivots, sources[kept], entered[kept], positions[kept])
+
+    def _outranks(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return self.rank[first] + (first < second) > self.rank[second]
+
+    def _block(self, states: np.ndarray, neighbours: np.ndarray) -> None:
+        beaten = self._outranks(neighbours, states).nonzero()[0]
+        states = states[beaten]
+        self.blocker[states] = neighbours[beaten]
+        self.candidate[states] = False
+
+    def count_products(self, step: _Round) -> int:
+        """Count the multiplications of a round. None joins two states that are not live."""
+        columns, live = self.columns, self.rest.live
+        products = int(columns.length[step.entered].sum())
+        if products > 8 * columns.stored:
+            # Only next to a hub is the exact count worth its cost.
+            lengths, targets, _ = columns.gather(step.pivots)
+            idle = np.bincount(step.pivots.repeat(lengths)[~live[targets]], minlength=columns.size)
+            products -= int(idle[step.entered[~live[step.sources]]].sum())
+        return products
+
+    def dense_is_cheaper(self, sparse_cost: float) -> bool:
+        live = len(self.live)
+        if sparse_cost < costs.dense_cost(live, 0):
+            return False
+        if live < 0.9 * self.bystanders_counted_at:
+            self.bystanders_counted_at = live
+            self.bystanders = int(np.count_nonzero(self.columns.length)) - live
+        return sparse_cost > costs.dense_cost(live, self.bystanders)
+
+    def eliminate(self, step: _Round) -> int:
+        """Eliminate the pivots, and return the number of factor entries made."""
+        rest, columns = self.rest, self.columns
+        pivots, sources, entered, positions = step
+        rest.live[pivots], rest.level[pivots], self.rank[pivots] = False, self.level, UNRANKED
+        self.level += 1
+        rest.rounds += 1
+
+        lengths, targets, rates = columns.gather(pivots)
+        owners, arrivals = pivots.repeat(lengths), columns.rates[positions]
+        outflow = Entries(owners, targets, rates / rest.escape[owners])
+        rest.record(outflow, Entries(entered, sources, arrivals / rest.escape[entered]))
+
+        templates = self._store_outflow(pivots, lengths, outflow)
+        if len(positions):
+            columns.rates[positions] = 0.0
+            terms = np.where(rest.live[sources], entered, entered + columns.size)
+            self._reroute(sources, terms, arrivals)
+        columns.retire(templates)
+        columns.tidy()
+        self.live = self.live[rest.live[self.live]]
+        return len(owners) + len(positions)
+
+    def _store_outflow(
+        self, pivots: np.ndarray, lengths: np.ndarray, outflow: Entries
+    ) -> np.ndarray:
+        """Put each outflow in its pivot's column, and its live part in the scratch column."""
+        live = self.rest.live[outflow.states].nonzero()[0]
+        bounds = live.searchsorted(offsets(lengths))
+        templates = np.concatenate([pivots, pivots + self.columns.size])
+        lengths = np.concatenate([lengths, bounds[1:] - bounds[:-1]])
+        targets, rates = self.columns.replace(templates, lengths)
+        np.concatenate([outflow.states, outflow.states[live]], out=targets)
+        np.concatenate([outflow.values, outflow.values[live]], out=rates)
+        return templates
+
+    def _reroute(self, sources: np.ndarray, terms: np.ndarray, rates: np.ndarray) -> None:
+        """Add `rates[i]` times the column `terms[i]` to the column `sources[i]`."""
+        rest, count = self.rest, len(sources)
+        opens = np.ones(count + 1, bool)
+        np.not_equal(sources[1:], sources[:-1], out=opens[1:-1])
+        starts = opens.nonzero()[0]
+        touched = sources[starts[:-1]]
+        # Each sum opens with the old column itself, at weight one.
+        starts += np.arange(len(starts))
+        slots = np.arange(count) + opens[:-1].cumsum()
+        all_terms, weights = np.empty(starts[-1], np.int64), np.ones(starts[-1])
+        all_terms[starts[:-1]], all_terms[slots], weights[slots] = touched, terms, rates
+        bounds, targets, rates = self.columns.combine(starts, all_terms, weights)
+
+        keep = rates >= rest.smallest_rate
+        keep &= targets != touched.repeat(bounds[1:] - bounds[:-1])
+        kept = keep.nonzero()[0]
+        bounds = kept.searchsorted(bounds)
+        lengths = bounds[1:] - bounds[:-1]
+        new_targets, new_rates = self.columns.replace(touched, lengths)
+        targets.take(kept, out=new_targets, mode="wrap")
+        rates.take(kept, out=new_rates, mode="wrap")
+
+        escape, filled = np.zeros(len(touched)), lengths.nonzero()[0]
+        escape[filled] = np.add.reduceat(new_rates, bounds[filled])
+        self._lower(touched, escape)
+
+    def _lower(self, states: np.ndarray, escape: np.ndarray) -> None:
+        rest = self.rest
+        rest.escape[states] = escape = np.minimum(escape, rest.escape[states])
+        ranks = rank(escape)
+        rest.live[states] = live = ranks >= rest.lowest_rank
+        self.rank[states] = np.where(live, ranks, UNRANKED)

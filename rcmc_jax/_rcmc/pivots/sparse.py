@@ -1,0 +1,57 @@
+"""The default engine: Greedy's pivots, by whichever of three phases is cheapest at the moment."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._base.precision import TINY
+from ..._elimination.result import Counters, Elimination, Entries
+from ..._paper.ranking import lowest_rank, rank
+from .remainder import Remainder
+from .rounds import eliminate_by_rounds
+from .sequential import eliminate_sequentially
+
+
+def sparse(rates: sp.csr_array, t_max: float, smallest_rate: float) -> Elimination:
+    """Run Step 1 on `rates`, whose row v holds the rates out of v, dropping the smaller ones."""
+    smallest_rate = max(smallest_rate, TINY)
+    rates = rates.copy()
+    rates.data[rates.data < smallest_rate] = 0.0
+    rates.eliminate_zeros()
+    escape, lowest = rates.sum(axis=1), lowest_rank(t_max)
+    level = np.full(len(escape), -1)
+    rest = Remainder(rates, escape, rank(escape) >= lowest, level, lowest, smallest_rate)
+
+    dense = None
+    while rest.live.any():
+        following = eliminate_by_rounds(rest)
+        if following == "dense":
+            from .dense_tail import finish_dense  # Imports BLAS, which most runs never need.
+
+            dense = finish_dense(rest)
+        elif following == "sequential":
+            eliminate_sequentially(rest)
+
+    chosen = level >= 0
+    level[~chosen] = level.max() + 1
+    if dense is not None:
+        chosen[dense.members[: dense.count]] = True
+    pivots = chosen.nonzero()[0]
+    steady = pivots[np.argsort(-rank(rest.escape[pivots]), kind="stable")]
+    if dense is not None:
+        steady = _keep_order(steady, dense.members[: dense.count], len(level))
+    stats: Counters = {
+        "rounds": rest.rounds,
+        "products": rest.products,
+        "sparse_entries": rest.entries,
+        "dense_pivots": 0 if dense is None else dense.count,
+    }
+    outflow, inflow = Entries.join(rest.outflow), Entries.join(rest.inflow)
+    return Elimination(steady, rest.escape, level, outflow, inflow, dense, stats)
+
+
+def _keep_order(steady: np.ndarray, ordered: np.ndarray, size: int) -> np.ndarray:
+    """Delay any of `ordered` that rounding in a tie sorted ahead of its predecessor."""
+    place, delay = np.zeros((2, size), int)
+    place[steady] = np.arange(len(steady))
+    place[ordered], delay[ordered] = np.maximum.accumulate(place[ordered]), np.arange(len(ordered))
+    return steady[np.lexsort((delay[steady], place[steady]))]

@@ -1,1 +1,0 @@
-"""Step 2: from the factor to yields, and all else that needs only the factor."""

@@ -1,0 +1,46 @@
+"""Life without SciPy's private kernels."""
+
+import pytest
+from scipy.sparse import _sparsetools
+from support import DAY, assert_close, assert_same_contraction, stiff
+
+import rcmc_jax as rcmc
+from rcmc_jax._elimination import sparse_kernels
+
+MATMAT = _sparsetools.csr_matmat
+
+
+def with_other_values(*arguments):
+    MATMAT(*arguments)
+    arguments[-1][:] *= 2
+
+
+@pytest.fixture(autouse=True)
+def forget_the_choice():
+    sparse_kernels._kernels.cache_clear()
+    yield
+    sparse_kernels._kernels.cache_clear()
+
+
+@pytest.mark.parametrize("fault", ["gone", "other arguments", "other values"])
+def test_public_operators_take_over(fault, monkeypatch):
+    net = stiff(250)
+    expected = rcmc.contract(net, DAY, "greedy")
+    with monkeypatch.context() as patch:
+        if fault == "gone":
+            patch.delattr(_sparsetools, "csr_row_index")
+        elif fault == "other arguments":
+            patch.setattr(_sparsetools, "csr_row_index", lambda rows: None)
+        else:
+            patch.setattr(_sparsetools, "csr_matmat", with_other_values)
+        sparse_kernels._kernels.cache_clear()
+        assert sparse_kernels._kernels().multiply is sparse_kernels._public_multiply
+    c = rcmc.contract(net, DAY)
+    assert_same_contraction(c, expected)
+    shares = [x.superstates().shares.toarray() for x in (c, expected)]
+    assert_close(*shares, atol=1e-14)
+
+
+def test_the_trial_accepts_a_correct_kernel():
+    public = sparse_kernels._Kernels(sparse_kernels._public_gather, sparse_kernels._public_multiply)
+    assert sparse_kernels._passes_trial(public)

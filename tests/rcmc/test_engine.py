@@ -1,0 +1,83 @@
+"""Each phase of the default engine, and each handover between them, against Greedy."""
+
+import networks
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from support import DAY, assert_close, assert_same_contraction, mild, mixture, stiff, unit
+
+import rcmc_jax as rcmc
+from rcmc_jax._rcmc.pivots import blocked, remainder
+
+
+def lattice(side):
+    path = sp.diags_array([np.ones(side - 1)] * 2, offsets=[1, -1])
+    return sp.kronsum(path, path)
+
+
+def directed(size):
+    rng = np.random.default_rng(5)
+    return np.tril(10 ** rng.uniform(-9, 9, (size, size)) * (rng.random((size, size)) < 0.04), -1)
+
+
+NETWORKS = {
+    "stiff": lambda: (stiff(250), DAY),
+    "hot": lambda: (stiff(250, 1, 1500.0), 1e-6),
+    "cold": lambda: (stiff(250, 2, 60.0), DAY),
+    "mild": lambda: (rcmc.Network.from_rates(mild(250, density=0.02)), np.inf),
+    "tied": lambda: (rcmc.Network.from_rates(lattice(15)), 2.0),
+    "complete": lambda: (rcmc.Network.from_rates(1 - np.eye(200)), np.inf),
+    "one-way": lambda: (rcmc.Network.from_rates(directed(250)), 1.0),
+}
+
+
+def force(monkeypatch, phase):
+    calls = iter(range(10**9))
+    costs = {"dense_cost": lambda *_: np.inf, "handover_cost": lambda *_: np.inf}
+    if phase == "sequential":
+        costs |= {"handover_cost": lambda *_: 0.0, "sequential_cost": lambda *_: 0.0}
+    elif phase == "alternating":
+        costs |= {
+            "handover_cost": lambda *_: 0.0,
+            "sequential_cost": lambda *_: 1e9 * (next(calls) % 7 == 0),
+        }
+    elif phase != "rounds":
+        costs["dense_cost"] = lambda live, _: 0.0 if live < 190 else np.inf
+    if phase == "nested":
+        monkeypatch.setattr(blocked, "_NESTED_FROM", 140)
+        monkeypatch.setattr(blocked, "_WINDOWS_PER_MATRIX", 2)
+    for name, cost in costs.items():
+        monkeypatch.setattr(remainder, name, cost)
+
+
+@pytest.mark.parametrize("phase", ["rounds", "sequential", "alternating", "dense", "nested"])
+@pytest.mark.parametrize("name", NETWORKS)
+def test_each_phase_gives_greedy(name, phase, monkeypatch):
+    net, t_max = NETWORKS[name]()
+    force(monkeypatch, phase)
+    c, expected = rcmc.contract(net, t_max), rcmc.contract(net, t_max, "greedy")
+    assert (c.stats.dense_pivots > 0) == (phase in ("dense", "nested"))
+    assert (c.stats.rounds == 1) == (phase == "sequential") or c.stats.dense_pivots
+    assert_same_contraction(c, expected)
+    if phase in ("alternating", "dense") and name in ("stiff", "hot", "one-way"):
+        assert_same_contraction(c.refactor(net), expected)
+        assert_close(
+            c.superstates().shares.toarray(), expected.superstates().shares.toarray(), atol=1e-14
+        )
+
+
+def test_a_falling_chain_is_not_taken_a_round_at_a_time():
+    size = 5000
+    c = rcmc.contract(rcmc.Network.from_rates(networks.falling_chain(size)), np.inf)
+    assert c.stats.rounds < size / 20
+    pi = 0.5 ** np.arange(size)[::-1]
+    assert_close(c.yields(unit(size)), pi / pi.sum(), 1e-11, 1e-290)
+    rows = c.trajectory(mixture(size), steps=[100, 4000])
+    assert_close(rows, c.trajectory(mixture(size)[None], steps=[100, 4000])[0], 1e-12, 1e-290)
+
+
+def test_dropping_shrinks_the_factor_and_keeps_the_yields():
+    net = stiff(600)
+    dropped, whole = rcmc.contract(net, DAY), rcmc.contract(net, DAY, negligible=0)
+    assert dropped.stats.products < whole.stats.products or whole.stats.dense_pivots
+    assert_same_contraction(dropped, whole)

@@ -1,0 +1,96 @@
+"""What each release promised still holds. `record.py` wrote the folders, with that release."""
+
+import csv
+import gzip
+import json
+import pickle
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+import record
+import reference
+from support import ROOT, assert_close, dense, unit
+
+import rcmc_jax as rcmc
+
+RELEASES = [file.parent for file in Path(__file__).parent.glob("*/interface.json")]
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+@each_release
+def test_names_and_signatures(release):
+    now = record.interface()
+    for name, then in json.loads((release / "interface.json").read_text()).items():
+        assert name in now
+        assert set(then.get("bases", [])) <= set(now[name].get("bases", [])), name
+        assert then.get("value", []) == now[name].get("value", [])[: len(then.get("value", []))]
+        old, new = then.get("parameters", []), now[name].get("parameters", [])
+        by_position = [x for x in old if x[1] != "KEYWORD_ONLY"]
+        assert new[: len(by_position)] == by_position, name
+        assert all(x in new for x in old), name
+        assert all(x[2] is not None for x in new if x not in old), name
+
+
+@each_release
+def test_flags(release):
+    now = record.flags()
+    for flag, (*rules, choices) in json.loads((release / "flags.json").read_text()).items():
+        *rules_now, choices_now = now[flag]
+        assert rules_now == rules, flag
+        assert set(choices) <= set(choices_now), flag
+
+
+@pytest.mark.parametrize(
+    ("arguments", "header", "arrays"),
+    [
+        (
+            ["run"],
+            "time,reactant,conformer,intermediate,kinetic product,stable product",
+            "times labels yields",
+        ),
+        (
+            ["superstates"],
+            "quantity,from,to,value",
+            "labels states populations shares_row shares_col shares_data "
+            "rates_row rates_col rates_data",
+        ),
+        (
+            ["sensitivity", "--product=kinetic product"],
+            "kind,label,from,to,derivative",
+            "labels d_states ts_labels edges d_transition_states",
+        ),
+    ],
+)
+def test_output_columns(arguments, header, arrays, command, tmp_path):
+    for name in ("out.csv", "out.npz"):
+        command(*arguments, ROOT / "examples/two_products.csv", "-o", tmp_path / name)
+    with (tmp_path / "out.csv").open(newline="") as file:
+        assert next(csv.reader(file)) == header.split(",")
+    assert set(arrays.split()) <= set(np.load(tmp_path / "out.npz"))
+
+
+@each_release
+def test_pickles_open_whole(release):
+    stored = pickle.loads(gzip.decompress((release / "objects.pickle.gz").read_bytes()))
+    net, solution, p = stored.pop("network"), stored.pop("solution"), unit(5)
+    assert isinstance(net, rcmc.Network)
+    assert (net.labels, net.energies.states.tolist()) == (tuple("ABCDE"), [0, 4, 35, -25, -60])
+    steady, times = reference.greedy(dense(net), 60.0)
+    rows = np.array([reference.yields(dense(net), steady[:j], p) for j in range(len(times))])
+    assert isinstance(solution, rcmc.Solution)
+    assert_close(solution.times, times)
+    assert_close(solution.yields, rows)
+    assert_close(stored.pop("superstates").populations(p).sum(), 1)
+    assert not stored.pop("staleness").stale
+    assert stored.pop("cholesky").pivots.tolist() == [1, 0]
+
+    assert len(stored) == 4
+    for c in stored.values():
+        assert (c.steady.tolist(), len(c.stats) > 0) == (steady, True)
+        assert_close(c.trajectory(p), rows)
+        assert_close(jax.jit(lambda c: c.yields(p))(c), rows[-1])
+        assert_close(c.refactor(net).yields(p), rows[-1])
+        assert_close(c.superstates().shares.sum(axis=0), np.ones(5))
+        assert not c.staleness().stale
