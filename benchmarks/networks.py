@@ -21,7 +21,7 @@ class Landscape(NamedTuple):
 
 @cache
 def synthetic(size: int, edges: int | None = None, seed: int = 1) -> Landscape:
-    """Grow a network as an automated path search does.
+    """Grow a network with high barriers, which hardly fills in.
 
     Each new state is a conformer of an expanded one, behind a low barrier, or a new species,
     behind a high one. Short random walks then close cycles. At 300 K the rates span 200 decades.
@@ -61,6 +61,56 @@ def synthetic(size: int, edges: int | None = None, seed: int = 1) -> Landscape:
                 end = adjacent[end][rng.integers(len(adjacent[end]))]
         if start != end and (min(start, end), max(start, end)) not in peaks:
             join(start, end)
+    return _landscape(energy, peaks)
+
+
+@cache
+def searchlike(size: int, seed: int = 1) -> Landscape:
+    """Grow a network with the low barriers of a real search, which fills in.
+
+    Most states are conformers of a few species, about 10 kJ/mol apart. At 2,477 states the edges,
+    degrees, barriers and basins are near those of a public AFIR network. Beyond that it is a guess.
+    """
+    rng = np.random.default_rng(seed)
+    energy, species = np.zeros(size), np.zeros(size, int)
+    adjacent: list[list[int]] = [[] for _ in range(size)]
+    conformers: dict[int, list[int]] = {0: [0]}
+    peaks: dict[tuple[int, int], float] = {}
+
+    def one_of(states: list[int]) -> int:
+        return states[rng.integers(len(states))]
+
+    def join(u: int, v: int) -> None:
+        barrier = rng.exponential(12 if species[u] == species[v] else 95)
+        peaks[min(u, v), max(u, v)] = max(energy[u], energy[v]) + barrier
+        adjacent[u].append(v)
+        adjacent[v].append(u)
+
+    for new in range(1, size):
+        parent = int(rng.integers(new))
+        if adjacent[parent] and rng.random() < 0.25:
+            parent = one_of(adjacent[parent])
+        if rng.random() < 0.7:
+            species[new] = species[parent]
+            energy[new] = energy[species[new]] + rng.laplace(0, 8)
+        else:
+            species[new], energy[new] = new, 0.5 * energy[parent] + rng.normal(30, 90)
+        conformers.setdefault(species[new], []).append(new)
+        join(parent, new)
+
+    while len(peaks) < round(1.42 * size):
+        start = end = int(rng.integers(size))
+        if rng.random() < 0.55:
+            end = one_of(conformers[species[start]])
+        for _ in range(rng.integers(1, 8)):
+            end = one_of(adjacent[end])
+        if start != end and (min(start, end), max(start, end)) not in peaks:
+            join(start, end)
+    return _landscape(energy, peaks)
+
+
+def _landscape(energy: np.ndarray, peaks: dict[tuple[int, int], float]) -> Landscape:
+    # Rounded as in a MinPATH file.
     return Landscape(
         energy.round(12), np.array(list(peaks)), np.array(list(peaks.values())).round(12)
     )

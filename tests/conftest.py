@@ -1,15 +1,30 @@
+import gc
 import os
+from importlib.metadata import version
 
 # Each worker has a core to itself, and idle BLAS threads would spin on the other's.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Most of the suite's time goes to generating machine code that runs once. So it takes the quickest
+# generator, unless RCMC_TEST_OPTIMISED is set. XLA's own rewrites of the arithmetic stay on.
+QUICK = "RCMC_TEST_OPTIMISED" not in os.environ
+if QUICK and version("jaxlib").startswith("0.10."):
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
-import jax
-import pytest
+import jax  # noqa: E402
+import pytest  # noqa: E402
 
-from rcmc_jax._cli import main
+from rcmc_jax._cli import main  # noqa: E402
 
 # Several devices, for the sharding tests.
 jax.config.update("jax_num_cpu_devices", 4)
+# JAX's caches hold millions of objects, which each full collection would walk.
+gc.set_threshold(50_000, 20, 100)
+
+
+@pytest.fixture(autouse=True)
+def _optimisation(request):
+    is_heavy = request.node.get_closest_marker("heavy") is not None
+    jax.config.update("jax_disable_most_optimizations", QUICK and not is_heavy)
 
 
 @pytest.fixture

@@ -27,6 +27,7 @@ def starts(size):
     return {"from_state_0": unit(size), "from_uniform": np.full(size, 1 / size)}
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("size", "method"), [(6199, "sparse"), (12215, "sparse"), *((1765, x) for x in STABLE)]
 )
@@ -38,6 +39,41 @@ def test_synthetic(size, method):
     for key, p in starts(size).items():
         assert_close(c.trajectory(p, expected["steps"]), expected[key], atol=1e-18)
         assert_close(c.yields(p), expected[key][-1], atol=1e-18)
+
+
+def assert_last_option(net, t_max, expected, keys):
+    c = rcmc.contract(net, t_max, option="last")
+    if "times" in expected:
+        assert c.steady.tolist() == expected["steady"].tolist()
+        assert_close(c.times, expected["times"])
+    else:
+        assert sorted(c.steady.tolist()) == expected["steady"].tolist()
+    for key in keys:
+        last = np.atleast_2d(expected[key])[-1]
+        assert_close(c.yields(starts(net.num_states)[key]), last, atol=1e-18)
+
+
+def low_barriers(name):
+    if name == "rna10000":
+        data = np.load(SHARED / "networks/rna10000.npz")
+        landscape = data["state_energies"], data["edges"], data["ts_energies"]
+        return rcmc.Network.from_energies(*landscape, 310.15, unit="kcal/mol", prefactor=1e6), data
+    net = rcmc.Network.from_energies(*networks.searchlike(int(name.removeprefix("searchlike"))))
+    return net, np.load(SHARED / f"networks/{name}_expected.npz")
+
+
+@pytest.mark.parametrize("size", [1765, 6199, 12215])
+def test_synthetic_last(size):
+    net, expected = synthetic(size)
+    assert_last_option(net, DAY, expected, ["from_state_0", "from_uniform"])
+
+
+@pytest.mark.parametrize("name", ["searchlike2477", "searchlike12215", "rna10000"])
+def test_low_barriers(name):
+    net, expected = low_barriers(name)
+    assert_last_option(net, expected["t_max"], expected, ["from_state_0", "from_uniform"])
+    x = rcmc.propagate(net, starts(net.num_states)["from_uniform"], expected["exact_times"])
+    assert np.abs(x - expected["exact_from_uniform"]).sum(axis=1).max() < 1e-10
 
 
 def test_the_benchmarks_generate_the_shared_networks():
@@ -62,25 +98,26 @@ def test_real(name):
     assert c.steady.tolist() == expected["steady"].tolist()
     assert_close(c.times, expected["times"])
     assert_close(c.yields(p), expected["from_uniform"], atol=1e-18)
+    assert_last_option(net, expected["t_max"], expected, ["from_uniform"])
     assert (
         np.abs(rcmc.propagate(net, p, expected["t_max"]) - expected["exact_from_uniform"]).sum()
         < 1e-10
     )
 
 
-@pytest.mark.parametrize("wrap", [lambda f: f, jax.jit], ids=["eager", "jit"])
+@pytest.mark.parametrize(("wrap", "option"), [(None, "full"), (jax.jit, "full"), (jax.jit, "last")])
 @pytest.mark.parametrize("mode", [jax.jacfwd, jax.jacrev])
-def test_jacobians(mode, wrap):
+def test_jacobians(mode, wrap, option):
     data = np.load(SHARED / "networks" / "synthetic30_gradient.npz")
     states, edges, peaks = data["state_energies"], data["edges"], data["ts_energies"]
-    c = rcmc.contract(rcmc.Network.from_energies(states, edges, peaks), DAY)
+    c = rcmc.contract(rcmc.Network.from_energies(states, edges, peaks), DAY, option=option)
 
     def last(states, peaks):
         return c.refactor(rcmc.Network.from_energies(states, edges, peaks)).yields(
             np.full(30, 1 / 30)
         )
 
-    by_states, by_peaks = wrap(mode(last, (0, 1)))(states, peaks)
+    by_states, by_peaks = (wrap or (lambda f: f))(mode(last, (0, 1)))(states, peaks)
     assert_close(by_states, data["d_state_energies"], 0, 1e-13)
     assert_close(by_peaks, data["d_ts_energies"], 0, 1e-13)
 

@@ -25,8 +25,15 @@ def geometric_series(triangle: Array) -> Array:
     It is the product (I + N)(I + N^2)(I + N^4)..., so for non-negative N nothing is subtracted.
     """
     size = triangle.shape[-1]
-    total, power = triangle + np.broadcast_to(np.eye(size), triangle.shape), triangle
-    for _ in range((size - 1).bit_length() - 1):
-        power = power @ power
-        total = total + total @ power
-    return total
+    terms = triangle + np.broadcast_to(np.eye(size), triangle.shape), triangle
+
+    def double(_: object, terms: tuple[Array, Array]) -> tuple[Array, Array]:
+        total, power = terms[0], terms[1] @ terms[1]
+        return total + total @ power, power
+
+    doublings = (size - 1).bit_length() - 1
+    if isinstance(triangle, jax.Array):
+        return jax.lax.fori_loop(0, doublings, double, terms)[0]
+    for step in range(doublings):
+        terms = double(step, terms)
+    return terms[0]

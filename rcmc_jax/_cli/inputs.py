@@ -33,10 +33,9 @@ class Job(NamedTuple):
     def network(self) -> Network:
         return self.source.network
 
-    def contract(self, arguments: Namespace) -> Contraction:
-        with progress("contracting"):
-            options = {"negligible": arguments.negligible, "epsilon": arguments.epsilon}
-            return contract(self.network, self.t_max, arguments.method, **options)
+    def contract(self, arguments: Namespace, option: str = "last") -> Contraction:
+        limits = {"negligible": arguments.negligible, "epsilon": arguments.epsilon}
+        return contract(self.network, self.t_max, arguments.method, option=option, **limits)
 
     def print_summary(self, contraction: Contraction, arguments: Namespace) -> None:
         print(f"{printable(str(arguments.file))}: {describe(self.source, arguments)}")

@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> None:
     _check_options(arguments)
     job = open_job(arguments)
     with replacing([arguments.output, arguments.plot], job.source.files) as (output, picture):
-        contraction = job.contract(arguments)
+        contraction = job.contract(arguments, "full" if _needs_trajectory(arguments) else "last")
         last = np.asarray(contraction.yields(job.p))
         exact = _solve_exactly(job, contraction, arguments) if arguments.exact else None
         trajectory = _Trajectory(job, contraction)
@@ -49,6 +49,11 @@ def run(arguments: Namespace) -> None:
     if exact and arguments.times:
         _print_times(job, *exact.written, arguments.top)
     print_written(arguments.output, arguments.plot)
+
+
+def _needs_trajectory(arguments: Namespace) -> bool:
+    writes_it = arguments.output and not (arguments.last or arguments.exact)
+    return bool(writes_it or arguments.plot)
 
 
 def _check_options(arguments: Namespace) -> None:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._base.arrays import Array
-from .._base.numerics import ratio
+from .._base.numerics import geometric_series, ratio
 from .result import PANEL
 
 
@@ -18,42 +18,51 @@ class Vectors(NamedTuple):
     escape: Array
 
 
-class _Rates(NamedTuple):
-    leaving: Array
-    entering: Array
-
-
-def frozen_elimination(leaving: Array, entering: Array, count: Array) -> Vectors:
+def frozen_elimination(rates: Array, count: Array) -> tuple[Vectors, Array]:
     """Eliminate the first `count` states.
 
-    `leaving[s, u]` is the rate from s to u, and `entering[s, v]` the rate from v to s. Only entries
-    above the diagonal are read. The rows come in whole panels.
+    `rates[0, s, u]` is the rate from s to u, and `rates[1, s, v]` the rate from v to s. Only
+    entries above the diagonal are read. The rows come in whole panels. The second result holds
+    each panel's `Triangle.series` for the outflow and the inflow.
     """
-    rows, size = leaving.shape
+    _, rows, size = rates.shape
 
-    def eliminate_panel(rates: _Rates, start: Array) -> tuple[_Rates, Vectors]:
-        def eliminate_one(panel: _Rates, row: Array) -> tuple[_Rates, tuple[Vectors, Array]]:
-            s = start + row
-            later = (jnp.arange(size) > s) & (s < count.astype(s.dtype))
-            departures, arrivals = (jnp.where(later, x[row], 0.0) for x in panel)
-            escape = jnp.where(later.any(), departures.sum(), 1.0)
-            vectors = Vectors(ratio(departures, escape), ratio(arrivals, escape), escape)
-            panel = _add_detours(panel, vectors.outflow[None], arrivals[None], start)
-            return panel, (vectors, arrivals)
+    def eliminate_panel(rates: Array, start: Array) -> tuple[Array, tuple[Vectors, Array]]:
+        panel = lax.dynamic_slice_in_dim(rates, start, PANEL, axis=1)
+        among = lax.dynamic_slice_in_dim(panel, start, PANEL, axis=2)
+        beyond = jnp.where(jnp.arange(size)[None, None] >= start + PANEL, panel, 0.0)
+        is_pivot = start + jnp.arange(PANEL) < count.astype(start.dtype)
+        core, escape = _eliminate_core(among, beyond[0].sum(axis=1), is_pivot)
 
-        panel = _Rates(*(lax.dynamic_slice_in_dim(x, start, PANEL) for x in rates))
-        _, results = lax.scan(eliminate_one, panel, jnp.arange(PANEL))
-        vectors, arrivals = results
-        return _add_detours(rates, vectors.outflow, arrivals, 0), vectors
+        # A pivot's outflow gathers those of the earlier ones that it flows into, and conversely.
+        series = geometric_series(core)
+        beyond = jnp.where(is_pivot[None, :, None], series[::-1].mT @ beyond, 0.0)
+        vectors = ratio(beyond, jnp.broadcast_to(escape[:, None], beyond.shape))
+        outflow, arrivals = vectors[0], beyond[1]
+        detours = jnp.stack([arrivals[:, :rows].T @ outflow, outflow[:, :rows].T @ arrivals])
+        vectors = lax.dynamic_update_slice_in_dim(vectors, core, start, axis=2)
+        return rates + detours, (Vectors(vectors[0], vectors[1], escape), series)
 
-    _, panels = lax.scan(eliminate_panel, _Rates(leaving, entering), jnp.arange(0, rows, PANEL))
-    return Vectors(*(x.reshape(rows, *x.shape[2:]) for x in panels))
+    results = lax.scan(eliminate_panel, rates, jnp.arange(0, rows, PANEL))[1]
+    return Vectors(*(x.reshape(rows, *x.shape[2:]) for x in results[0])), results[1]
 
 
-def _add_detours(rates: _Rates, outflow: Array, arrivals: Array, start: Array | int) -> _Rates:
-    """Update the rows of the states from `start` on, for the pivots with these vectors."""
-    to_rows, from_rows = (
-        lax.dynamic_slice_in_dim(x, start, len(rates.leaving), axis=1).T
-        for x in (outflow, arrivals)
-    )
-    return _Rates(rates.leaving + from_rows @ outflow, rates.entering + to_rows @ arrivals)
+def _eliminate_core(among: Array, outside: Array, is_pivot: Array) -> tuple[Array, Array]:
+    """Eliminate a panel on its own. Return its outflows and inflows, stacked, and escape rates."""
+    source, target = jnp.arange(PANEL)[:, None], jnp.arange(PANEL + 1)[None, :]
+    rates = jnp.column_stack([jnp.triu(among[0], 1) + jnp.triu(among[1], 1).T, outside])
+
+    def eliminate(rates: Array, s: Array) -> tuple[Array, Vectors]:
+        leaving, entering = (
+            lax.dynamic_index_in_dim(rates, s, x, False, allow_negative_indices=False)
+            for x in (0, 1)
+        )
+        leaving = jnp.where((target[0] > s) & is_pivot[s], leaving, 0.0)
+        arrivals = jnp.where((source[:, 0] > s) & is_pivot[s], entering, 0.0)
+        escape = jnp.where(is_pivot[s], leaving.sum(), 1.0)
+        outflow = ratio(leaving, escape)
+        vectors = Vectors(outflow[:-1], ratio(arrivals, escape), escape)
+        return rates + arrivals[:, None] * outflow[None, :], vectors
+
+    vectors = lax.scan(eliminate, rates, jnp.arange(PANEL))[1]
+    return jnp.stack([vectors.outflow, vectors.inflow]), vectors.escape

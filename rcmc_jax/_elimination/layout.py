@@ -1,5 +1,7 @@
 """Lay the result of Step 1 out as a `Factor`, and read it back. Host code."""
 
+import math
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -10,7 +12,8 @@ from .sparse_kernels import offsets
 
 # (rows, terms) of a chunk. Wide chunks spread XLA's cost per operation, but a level of a few
 # entries still takes a whole one, so deep and thin schedules get small chunks.
-_WIDE, _THIN = (16, 8), (1, 2)
+# Short rows would mostly be padding in eight terms, and two compile much faster.
+_WIDE, _SHORT, _THIN = (16, 8), (64, 2), (1, 2)
 _FEWEST_CHUNKS = 256
 # A wide chunk costs about as much as this many thin ones.
 _WIDE_COST = 12
@@ -28,7 +31,7 @@ def make_factor(elimination: Elimination) -> Factor:
     outflow, inflow = elimination.outflow, elimination.inflow
     forward = sp.coo_array((outflow.values, (outflow.states, outflow.pivots)), (size, size))
     backward = sp.coo_array((inflow.values, (inflow.pivots, inflow.states)), (size, size))
-    shape = chunk_shape(forward.nnz + backward.nnz, 2 * int(level.max()))
+    shape = chunk_shape(forward.nnz + backward.nnz, 2 * int(level.max()), count)
     schedules = make_schedules([(forward, level), (backward, level.max() - level)], shape)
 
     block = None
@@ -40,10 +43,11 @@ def make_factor(elimination: Elimination) -> Factor:
     return Factor(schedules[0], schedules[1], block, step, level, escape)
 
 
-def chunk_shape(entries: int, levels: int) -> tuple[int, int]:
+def chunk_shape(entries: int, levels: int, states: int) -> tuple[int, int]:
     # Small factors all share one shape, and so one compilation.
     thin = levels > _FEWEST_CHUNKS and _WIDE_COST * levels > entries / _THIN[1]
-    return _THIN if thin else _WIDE
+    is_short = entries <= max(12 * states, _FEWEST_CHUNKS * math.prod(_SHORT))
+    return _THIN if thin else _SHORT if is_short else _WIDE
 
 
 def chunk_places(level: np.ndarray, sizes: np.ndarray, width: int) -> tuple[np.ndarray, int]:

@@ -11,14 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import custom_batching, lax
 
-from .._base.alarms import warn_if
-from .._base.arrays import Array
+from .._base.arrays import Array, namespace
 from .._base.numerics import ratio
-from .._base.precision import TINY
 from .factor import NEVER, Factor, Schedule, Triangle
 from .frozen import frozen_elimination
 from .refactor_plan import Index, Plan, Slots, find_slots, make_plan
-from .sweeps import add_rows, chunk_of, one_at_a_time, rows_of, sweep
+from .sweeps import add_rows, chunk_of, one_at_a_time, rows_of, set_rows, sweep
 
 
 def plan_by_callback(factor: Factor, shape: tuple[int, int]) -> Plan:
@@ -34,32 +32,35 @@ def plan_by_callback(factor: Factor, shape: tuple[int, int]) -> Plan:
     return jax.pure_callback(plan, result, pattern, vmap_method="sequential")
 
 
-@jax.jit
 def refactor(factor: Factor, plan: Plan, sources: Array, targets: Array, rates: Array) -> Factor:
-    """Return the factor of other rates."""
+    """Return the factor of other rates. The caller checks that no escape rate is zero."""
+    # Known edges are looked up once, and not each time that the computation runs.
+    xp = namespace(factor, plan, sources, targets)
+    lookup = Index(*map(xp.asarray, plan.lookup))
+    places = find_slots(factor, lookup, xp.asarray(sources), xp.asarray(targets), xp)
+    return refactor_at(factor, plan, places, rates)
+
+
+@jax.jit
+def refactor_at(factor: Factor, plan: Plan, places: Array, rates: Array) -> Factor:
+    """Do the same for rates whose slots are known."""
     slots, size = Slots.of(factor), len(factor.step)
-    z = (
-        jnp.zeros(slots.nowhere + 1)
-        .at[find_slots(factor, plan.lookup, sources, targets, jnp)]
-        .add(rates)
-    )
+    z = add_rows(jnp.zeros(slots.nowhere + 1), places, rates)
     z = _execute(plan.target, plan.source, plan.used, z.at[slots.one].set(1.0))
 
     escape, dense = z[slots.escape : slots.escape + size], factor.dense
     if dense is not None:
         rates = z[slots.dense_leaving : slots.one].reshape(2, -1, len(dense.members))
-        outflow, inflow, dense_escape = frozen_elimination(rates[0], rates[1], dense.count)
-        escape = escape.at[dense.members[: len(dense_escape)]].set(dense_escape)
-        dense = dense._replace(outflow=Triangle.of(outflow), inflow=Triangle.of(inflow))
+        vectors, series = frozen_elimination(rates, dense.count)
+        escape = set_rows(escape, dense.members[: len(vectors.escape)], vectors.escape)
+        dense = dense._replace(
+            outflow=Triangle(vectors.outflow.reshape(dense.outflow.panels.shape), series[:, 0]),
+            inflow=Triangle(vectors.inflow.reshape(dense.inflow.panels.shape), series[:, 1]),
+        )
     escape = jnp.where(factor.step == NEVER, 1.0, escape)
-    warn_if(
-        escape < TINY,
-        "A steady state has no way out in the new network, so the refactored yields are invalid. "
-        "Contract that network afresh.",
-    )
 
     def reweighted(schedule: Schedule, rates: Array, pivots: Array) -> Schedule:
-        divisor = jnp.broadcast_to(escape[pivots], schedule.source.shape)
+        divisor = jnp.broadcast_to(rows_of(escape, pivots), schedule.source.shape)
         return schedule._replace(weight=ratio(rates.reshape(divisor.shape), divisor))
 
     forward, backward = factor.forward, factor.backward

@@ -13,7 +13,7 @@ from .._base.arrays import Array, power_of_two
 from .._base.memory import require_memory
 from .factor import NEVER, Factor
 from .layout import chunk_places, scheduled_entries
-from .result import FILL_REMEDY
+from .result import FILL_REMEDY, Elimination
 from .sparse_kernels import offsets
 
 _BYTES_PER_OPERATION = 160
@@ -67,8 +67,12 @@ class _Operations(NamedTuple):
         return _Operations(*(column[index].astype(np.int32, copy=False) for column in self))
 
 
-def plan_shape(operations: int, levels: int) -> tuple[int, int]:
-    """Return (chunks, width) that are sure to hold a plan."""
+def plan_shape(elimination: Elimination | None = None) -> tuple[int, int]:
+    """Return (chunks, width) that are sure to hold the plan for an elimination's sparse part."""
+    operations = levels = 0
+    if elimination is not None:
+        operations = int(elimination.stats.get("products", 0)) + len(elimination.outflow.values)
+        levels = int(elimination.level.max())
     width = 256 if operations > 256 * levels or levels < 256 else 8
     return power_of_two(operations // width + 2 * levels + 1, 64), width
 
@@ -86,7 +90,7 @@ def find_slots(
     source, target = index.member[sources], index.member[targets]
     row, column = xp.minimum(source, target), xp.maximum(source, target)
     start = xp.where(source < target, slots.dense_leaving, slots.dense_entering)
-    inside = (row >= 0) & (row < factor.dense.count.astype(np.int64)) & (row != column)
+    inside = (row >= 0) & (row < xp.asarray(factor.dense.count).astype(np.int64)) & (row != column)
     return xp.where(inside, start + row * len(factor.dense.members) + column, found)
 
 

@@ -9,12 +9,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import power_of_two, round_up, shareable_zeros
+from .._base.arrays import padded_size, power_of_two, round_up, shareable_zeros
+from .._base.errors import AccuracyError
 
 # Dense factors are padded to whole panels of this many pivots.
 PANEL = 64
+_COARSE_UP_TO = 512
 FILL_REMEDY = "Lower t_max or raise `negligible`, so that more slow rates are dropped."
+# Peak bytes for an entry in the working matrix or the factor, all copies included.
+BYTES_PER_ENTRY = 90
 Counters = dict[str, int | np.ndarray]
+
+
+class RangeError(AccuracyError):
+    """An elimination left the range of a double."""
+
+    def __str__(self) -> str:
+        return (
+            "Some states are left so rarely that their times or rates leave the range of a double "
+            "(1e-308 to 1e308). Raise the temperature, use another unit of time, or remove the "
+            "deepest traps."
+        )
 
 
 class Entries(NamedTuple):
@@ -49,8 +64,10 @@ class DenseFactor:
 
 
 def padded_panels(size: int) -> int:
-    """Round up to whole panels, and to one of about eight sizes between powers of two."""
-    return round_up(max(size, 1), max(PANEL, power_of_two(size) // 16))
+    """Round up to whole panels, and to one of few sizes. Large blocks can afford less padding."""
+    if size <= _COARSE_UP_TO:
+        return round_up(padded_size(size), PANEL)
+    return round_up(size, power_of_two(size) // 16)
 
 
 @dataclass

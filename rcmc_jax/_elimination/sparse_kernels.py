@@ -20,6 +20,15 @@ class Rows(NamedTuple):
     columns: np.ndarray
     values: np.ndarray
 
+    def owners(self) -> np.ndarray:
+        """Return the row of each entry, if the rows are stored in order."""
+        return np.arange(len(self.bounds) - 1).repeat(self.bounds[1:] - self.bounds[:-1])
+
+    def subset(self, wanted: np.ndarray) -> "Rows":
+        """Keep the entries of a mask, if the rows are stored in order."""
+        kept = wanted.nonzero()[0]
+        return Rows(kept.searchsorted(self.bounds), self.columns[kept], self.values[kept])
+
 
 def offsets(lengths: np.ndarray) -> np.ndarray:
     result = np.zeros(len(lengths) + 1, np.int64)

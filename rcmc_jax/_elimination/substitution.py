@@ -3,10 +3,12 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
+from jax import lax
 
 from .._base.arrays import Array
-from .factor import DenseBlock, Factor
-from .sweeps import dense_backward, dense_forward, rows_of, set_rows, sweep
+from .._base.numerics import ratio
+from .factor import NEVER, DenseBlock, Factor
+from .sweeps import along_states, dense_backward, dense_forward, rows_of, set_rows, sweep
 
 
 def on_members(dense: DenseBlock, x: Array, function: Callable[[Array], Array]) -> Array:
@@ -21,10 +23,44 @@ def hand_on(factor: Factor, p: Array) -> Array:
 
 def masses(factor: Factor) -> Array:
     """Return the masses after every pivot: on the transient states, the diagonal of U^-1."""
-    mass, dense = sweep(factor.backward, jnp.ones_like(factor.escape), transpose=True), factor.dense
-    if dense is None:
-        return mass
-    return on_members(dense, mass, lambda mass: dense_forward(dense.inflow, mass))
+    return _hand_back(factor, jnp.ones_like(factor.escape))
+
+
+def _hand_back(factor: Factor, x: Array) -> Array:
+    """Let each pivot s in order do `x += x[s] * inflow`."""
+    x, dense = sweep(factor.backward, x, transpose=True), factor.dense
+    return x if dense is None else on_members(dense, x, lambda x: dense_forward(dense.inflow, x))
+
+
+def solve(factor: Factor, p: Array, unit_rate: Array) -> Array:
+    """Return the time spent in each pivot, from the start p, before they are all left.
+
+    That is (-K_SS)^-1 p. It comes in units of 1 / `unit_rate`, which keeps it within range.
+    """
+    y = hand_on(factor, p)
+    return take_back(factor, y * along_states(_lifetimes(factor, unit_rate)[: len(y)], y))
+
+
+def solve_transposed(factor: Factor, worth: Array, unit_rate: Array) -> Array:
+    """Return, for a start in each pivot, the sum of `worth` over the times that `solve` gives."""
+    x, dense = _hand_back(factor, worth), factor.dense
+    x = x * along_states(_lifetimes(factor, unit_rate), x)
+    if dense is not None:
+        x = on_members(dense, x, lambda x: dense_backward(dense.outflow, x))
+    return sweep(factor.forward, x, transpose=True)
+
+
+def middle_rate(factor: Factor) -> Array:
+    """Return the geometric mean of the extreme escape rates, as a unit that has no derivative."""
+    logs, is_pivot = jnp.log(lax.stop_gradient(factor.escape)), factor.step != NEVER
+    middle = (
+        logs.max(where=is_pivot, initial=-700.0) + logs.min(where=is_pivot, initial=700.0)
+    ) / 2
+    return jnp.exp(middle)
+
+
+def _lifetimes(factor: Factor, unit_rate: Array) -> Array:
+    return jnp.where(factor.step == NEVER, 0.0, ratio(unit_rate, factor.escape))
 
 
 def take_back(factor: Factor, q: Array, steady: Array | None = None) -> Array:

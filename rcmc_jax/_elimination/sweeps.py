@@ -75,6 +75,12 @@ def multiply(schedule: Schedule, x: Array, transpose: bool = False) -> Array:
     return (_push if transpose else _pull)(schedule, x, None, 0 * x)
 
 
+def flow(sources: Array, targets: Array, rates: Array, x: Array) -> Array:
+    """Return what flows into each state, at these rates, from the amounts x."""
+    rows = rows_of(x, sources)
+    return add_rows(0 * x, targets, along_states(rates, rows) * rows)
+
+
 def run_chunks(schedule: Schedule, x: Array, gate: Array | None, transpose: bool) -> Array:
     """Do what `sweep` does, without its rules for vmap and derivatives."""
 
@@ -115,6 +121,7 @@ def _batching_as_columns(transpose: bool) -> Callable[..., Array]:
 _SOLVERS = {transpose: _batching_as_columns(transpose) for transpose in (False, True)}
 
 
+@jax.jit(static_argnames="transpose")
 def sweep(
     schedule: Schedule, x: Array, gate: Array | None = None, transpose: bool = False
 ) -> Array:

@@ -11,10 +11,10 @@ from .._base.checks import bounded_option, concrete, one_of, real_array, require
 from .._base.errors import InputError, warn
 from .._base.memory import require_memory
 from .._base.precision import EPSILON, TINY, require_x64
+from .._elimination.ranking import scalar_rank
 from .fast_greedy import Cholesky, Rules, fast_greedy
 from .gaussian import gaussian_elimination
 from .lazy_fast_greedy import LazyFactor, SubtractedDiagonal, lazy_fast_greedy
-from .ranking import scalar_rank
 
 _JITTED = {"greedy": gaussian_elimination, "fast_greedy": fast_greedy}
 _CHOLESKY = {"gaussian": gaussian_elimination, "doolittle": fast_greedy}

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._base.arrays import Array, round_up
-from .ranking import rank
+from .._elimination.ranking import rank
 
 # Inner products read the factor in strips of this many columns, and only the filled strips.
 _STRIP = 32

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._base.arrays import Array
-from .ranking import rank
+from .._elimination.ranking import rank
 
 
 class Pivots(NamedTuple):

@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.arrays import Matrix
+from .._elimination.ranking import scalar_rank
 from .._elimination.result import Counters
 from . import lazy_kernels as kernels
 from .fast_greedy import Rules
-from .ranking import scalar_rank
 
 
 class LazyFactor:

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from .._base.arrays import Array, shareable_zeros, to_device
 from .._base.errors import AccuracyError, warn
 from .._base.memory import require_memory
+from .._elimination.ranking import lowest_rank
 from .._elimination.result import Counters, DenseFactor, Elimination
 from .._elimination.triangular import extend_factor
 from .._network.network import Network
@@ -13,7 +14,6 @@ from .fast_greedy import Rules, fast_greedy
 from .greedy import greedy
 from .laplacian import laplacian
 from .lazy_fast_greedy import Diagonal, LazyFactor, SubtractedDiagonal, lazy_fast_greedy
-from .ranking import lowest_rank
 from .relaxed_stable_lazy_fast_greedy import RelaxedDiagonal
 from .stable_lazy_fast_greedy import StableDiagonal
 

@@ -10,12 +10,12 @@ from .._base.alarms import warn_if
 from .._base.arrays import Array, round_up
 from .._base.precision import TINY
 from .._elimination.frozen import Vectors, frozen_elimination
+from .._elimination.ranking import rank
 from .._elimination.result import PANEL
 from .._network.network import Network
 from .fast_greedy import Rules, fast_greedy
 from .greedy import Pivots, greedy
 from .laplacian import BALANCE_TOLERANCE, BOTTOM, TOP
-from .ranking import rank
 from .run import LOST_DIGITS, has_lost_digits, leaks
 
 
@@ -50,7 +50,9 @@ def _factor_jvp(
     primals: tuple[Array, Array, Vectors], tangents: tuple[Array, Array, Vectors]
 ) -> tuple[Vectors, Vectors]:
     rates, count, _ = primals
-    _, change = jax.jvp(lambda x: frozen_elimination(x, x.T, count), (rates,), (tangents[0],))
+    _, change = jax.jvp(
+        lambda x: frozen_elimination(jnp.stack([x, x.T]), count)[0], (rates,), (tangents[0],)
+    )
     return _as_function_of(*primals), change
 
 

@@ -1,13 +1,12 @@
 """Step 1: choose a method, run it, and wrap its result."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from .._base.arrays import Array, ArrayLike, device_of, is_traced, padded_size, to_device
 from .._base.checks import bounded_option, concrete, one_of, positive_scalar
+from .._base.progress import progress
 from .._elimination.factor import NEVER, DenseBlock, Triangle
 from .._elimination.layout import make_factor
 from .._elimination.refactor_plan import plan_shape
@@ -19,6 +18,7 @@ from .._paper.run_traced import eliminate_traced
 from .contraction import NEGLIGIBLE, Contraction, reference_times
 from .pivots.sparse import sparse
 from .stats import Stats
+from .step1 import Step1, for_last_yields
 
 METHODS = (
     "sparse",
@@ -28,6 +28,7 @@ METHODS = (
     "stable_lazy_fast_greedy",
     "relaxed_stable_lazy_fast_greedy",
 )
+OPTIONS = ("full", "last")
 _JITTED = ("greedy", "fast_greedy")
 
 
@@ -36,6 +37,7 @@ def contract(
     t_max: ArrayLike,
     method: str = "sparse",
     *,
+    option: str = "full",
     negligible: float = NEGLIGIBLE,
     epsilon: float = 1e-16,
 ) -> Contraction:
@@ -51,6 +53,9 @@ def contract(
         "sparse", or one of the paper's dense methods: "greedy", "fast_greedy",
         "lazy_fast_greedy", "stable_lazy_fast_greedy" or "relaxed_stable_lazy_fast_greedy".
         "fast_greedy" and "lazy_fast_greedy" go wrong on stiff networks, and warn.
+    option : {"full", "last"}
+        "last" gives the same pivots and times, and all but the trajectory. On networks that fill
+        in, it is faster by orders of magnitude.
     negligible : float
         "sparse" drops rates below `negligible / t_max`. With 0 it drops nothing, and even tiny
         yields are relatively accurate.
@@ -65,39 +70,40 @@ def contract(
     """
     require_network(net)
     one_of(method, "method", METHODS)
+    one_of(option, "option", OPTIONS)
     t_max = positive_scalar(t_max, "t_max", allow_inf=True)
     negligible = bounded_option(negligible, "negligible", 1.0)
     epsilon = bounded_option(epsilon, "epsilon")
     if method != "sparse":
         paper.require_dense_memory(net.num_states, method)
     if method in _JITTED and is_traced(net, t_max):
-        return _contract_traced(net, t_max, method)
+        return _contract_traced(net, t_max, method, option)
 
     rates, t_max = rates_by_source(net), concrete(t_max, "t_max")
     if method in ("sparse", "greedy") and net.energies is None:
         warn_if_unbalanced(rates, net._labels)
-    with jax.core.eval_context():
-        if method == "sparse":
-            elimination = sparse(rates, t_max, negligible / t_max)
+    with jax.core.eval_context(), progress("contracting"):
+        if method == "sparse" and option == "last":
+            result = for_last_yields(rates, t_max, negligible / t_max)
+        elif method == "sparse":
+            result = Step1.in_greedy_order(sparse(rates, t_max, negligible / t_max))
         elif method == "greedy":
-            elimination = paper.run_greedy(rates, t_max)
+            result = Step1.in_greedy_order(paper.run_greedy(rates, t_max))
         else:
-            elimination = paper.run_cholesky(net, rates, t_max, method, epsilon)
+            result = Step1.in_greedy_order(paper.run_cholesky(net, rates, t_max, method, epsilon))
 
-    steady, stats = elimination.steady, elimination.stats
-    times = np.append(0.0, 1 / elimination.escape[steady])
+    times = np.append(0.0, 1 / result.escape)
     if method not in ("fast_greedy", "lazy_fast_greedy"):
         # Rates that tie to twelve digits are ordered by index.
         times = np.minimum(np.maximum.accumulate(times), t_max)
-    arrays = steady, times, np.int64(len(steady)), np.float64(t_max), make_factor(elimination)
+    arrays = result.steady, times, np.int64(len(result.steady)), np.float64(t_max), result.factor
     steady, times, count, t_max, factor = to_device(arrays, device_of(net))
-    operations = int(stats.get("products", 0)) + len(elimination.outflow.values)
-    shape = plan_shape(operations, int(elimination.level.max()))
-    return Contraction(steady, times, count, Stats(stats), net, t_max, factor, shape)
+    stats = Stats(result.stats)
+    return Contraction(steady, times, count, stats, net, t_max, factor, result.plan_shape, option)
 
 
-@partial(jax.jit, static_argnames="method")
-def _contract_traced(net: Network, t_max: Array, method: str) -> Contraction:
+@jax.jit(static_argnames=("method", "option"))
+def _contract_traced(net: Network, t_max: Array, method: str, option: str) -> Contraction:
     size = net.num_states
     count, members, escape, outflow, inflow = eliminate_traced(net, t_max, method)
     chosen = jnp.arange(size) < count
@@ -114,4 +120,4 @@ def _contract_traced(net: Network, t_max: Array, method: str) -> Contraction:
     )
     steady = jnp.where(chosen, members, -1)[: size - 1]
     times = reference_times(factor.escape, steady, count)
-    return Contraction(steady, times, count, Stats({}), net, t_max, factor, plan_shape(0, 0))
+    return Contraction(steady, times, count, Stats({}), net, t_max, factor, plan_shape(), option)

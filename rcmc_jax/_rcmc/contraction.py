@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .._base.alarms import warn_if
 from .._base.arrays import (
     Array,
     ArrayLike,
@@ -25,15 +26,15 @@ from .._base.checks import concrete, indices, initial_vectors
 from .._base.errors import InputError
 from .._base.memory import require_memory
 from .._base.numerics import ratio
-from .._base.precision import require_x64
+from .._base.precision import TINY, require_x64
 from .._elimination.factor import Factor
-from .._elimination.layout import make_factor
 from .._elimination.refactor import plan_by_callback, refactor
 from .._elimination.refactor_plan import Plan, make_plan
 from .._network.network import Network, rates_by_source, require_network
-from . import formula
-from .pivots.sparse import sparse
+from . import formula, last_formula
+from .last_factor import LastFactor, whole_factor
 from .stats import Stats
+from .step1 import for_last_yields
 from .stream import TrajectoryStream
 from .superstates import Superstates, find_superstates
 
@@ -71,6 +72,8 @@ class Contraction:
         Work counters, which depend on the method.
     network, t_max
         What was contracted.
+    option : {"full", "last"}
+        With "last" there is no trajectory.
     """
 
     steady: Array
@@ -79,18 +82,16 @@ class Contraction:
     stats: Stats
     network: Network
     t_max: Array
-    _factor: Factor
+    _factor: Factor | LastFactor
     _plan_shape: tuple[int, int] = field(metadata={"static": True})
+    option: str = field(default="full", metadata={"static": True})
 
     def yields(self, p: ArrayLike) -> jax.Array:
         """Return q^(k), the yields at t_max, for initial yields p of shape (..., n)."""
         return self._yields(self._checked(p))
 
     def _yields(self, p: Array) -> jax.Array:
-        if not on_host(p):
-            return formula.last_yields(self._factor, p)
-        result = formula.last_yields(self._factor, pad_states(p, len(self._factor.escape)))
-        return take(result, np.s_[..., : p.shape[-1]])
+        return _last_yields(self._factor, p)
 
     def trajectory(
         self, p: ArrayLike, steps: Selection | None = None, states: Selection | None = None
@@ -112,7 +113,8 @@ class Contraction:
         return self._trajectory(self._checked(p), *self._select(steps, states))
 
     def _trajectory(self, p: Array, rows: Array, columns: Array | None) -> jax.Array:
-        padded, size = pad_states(p, len(self._factor.escape)), self.network.num_states
+        factor, size = self._in_greedy_order(), self.network.num_states
+        padded = pad_states(p, len(factor.escape))
         shape = (*padded.shape[:-1], len(rows), size if columns is None else len(columns))
         require_memory(
             8.0 * math.prod(shape),
@@ -120,24 +122,24 @@ class Contraction:
             'Ask for a part with steps= or states=, take only the last yields (option="last"), '
             "or stream it with trajectory_blocks.",
         )
-        streams = padded.ndim == 1 and on_host(padded) and on_host(self._factor.escape)
-        if not streams or is_traced(self._factor, rows, columns) or math.prod(shape) == 0:
+        streams = padded.ndim == 1 and on_host(padded) and on_host(factor.escape)
+        if not streams or is_traced(factor, rows, columns) or math.prod(shape) == 0:
             columns = np.arange(size) if columns is None else columns
             rows, columns = rows.astype(np.int32), columns.astype(np.int32)
-            return formula.yields_at(self._factor, padded, rows, columns)
+            return formula.yields_at(factor, padded, rows, columns)
 
-        stream = TrajectoryStream(self._factor, np.asarray(padded), rows, columns, size)
-        return to_device(stream.collect(), device_of(padded, self._factor))
+        stream = TrajectoryStream(factor, np.asarray(padded), rows, columns, size)
+        return to_device(stream.collect(), device_of(padded, factor))
 
     def trajectory_blocks(
         self, p: ArrayLike, states: Selection | None = None
     ) -> Iterator[np.ndarray]:
         """Yield the trajectory of one concrete p as NumPy blocks of rows, in little memory."""
-        padded = np.asarray(concrete(self._padded(p), "p"))
+        factor = concrete(self._in_greedy_order(), "The contraction")
+        padded = np.asarray(concrete(pad_states(self._checked(p), len(factor.escape)), "p"))
         if padded.ndim != 1:
             raise InputError("trajectory_blocks takes one vector p; loop over a batch.")
         rows, columns = self._select(None, states)
-        factor = concrete(self._factor, "The contraction")
         return iter(TrajectoryStream(factor, padded, rows, columns, self.network.num_states))
 
     def peak_yields(self, p: ArrayLike) -> np.ndarray:
@@ -161,7 +163,8 @@ class Contraction:
         """Redo the numbers for other rates, with the pivots and the dropped entries frozen.
 
         It runs under `jit`, `vmap`, `grad` and `jvp`. The result is RCMC's only while the new
-        network would be contracted in the same way; `staleness` tells whether it would.
+        network would be contracted in the same way; `staleness` tells whether it would. With
+        `option="last"`, `times` stay those of the first network.
         """
         require_network(network)
         if network.num_states != self.network.num_states:
@@ -169,12 +172,17 @@ class Contraction:
                 f"The network has {network.num_states} states, and the contraction "
                 f"{self.network.num_states}; contract it afresh."
             )
-        if is_traced(self._factor):
-            plan = plan_by_callback(self._factor, self._plan_shape)
+        old = self._factor
+        plan = plan_by_callback(_pivots_of(old), self._plan_shape) if is_traced(old) else self._plan
+        factor: Factor | LastFactor
+        if isinstance(old, LastFactor):
+            factor = last_formula.refactor_last(old, plan, network)
         else:
-            plan = self._plan
-        factor = refactor(self._factor, plan, network.sources, network.targets, network.rates)
-        times = reference_times(factor.escape, self.steady, self.count)
+            factor = refactor(old, plan, network.sources, network.targets, network.rates)
+        escape, times = _pivots_of(factor).escape, self.times
+        _warn_of_dead_ends(jax.lax.stop_gradient(escape))
+        if self.option == "full":
+            times = reference_times(escape, self.steady, self.count)
         return replace(self, times=times, network=network, _factor=factor)
 
     def staleness(self, p: ArrayLike | None = None) -> Staleness:
@@ -183,12 +191,10 @@ class Contraction:
         Call it on the concrete result of `refactor`. The yields start from p, uniform by default.
         """
         size, t_max = self.network.num_states, float(concrete(self.t_max, "The contraction"))
-        fresh = sparse(rates_by_source(self.network), t_max, NEGLIGIBLE / t_max)
-        padded = self._padded(np.full(size, 1 / size) if p is None else p)
-        difference = formula.last_yields(self._factor, padded) - formula.last_yields(
-            make_factor(fresh), padded
-        )
-        total = float(np.sum(padded))
+        fresh = for_last_yields(rates_by_source(self.network), t_max, NEGLIGIBLE / t_max)
+        start = self._checked(np.full(size, 1 / size) if p is None else p)
+        difference = np.asarray(self._yields(start)) - np.asarray(_last_yields(fresh.factor, start))
+        total = float(np.sum(start))
         error = float(np.abs(difference).sum()) / total if total else 0.0
         steady = np.asarray(self.steady)[: int(self.count)]
         shared = min(len(steady), len(fresh.steady))
@@ -201,18 +207,27 @@ class Contraction:
         """Return the superstates at t_max, and the network between them. Runs on the host."""
         require_x64()
         factor = concrete(self._factor, "The contraction")
-        return find_superstates(factor, self.network, smallest_share)
+        rates = rates_by_source(self.network)
+        if isinstance(factor, LastFactor):
+            factor = whole_factor(rates, np.asarray(self.steady), float(factor.smallest_rate))
+        return find_superstates(factor, self.network, rates, smallest_share)
 
     @cached_property
     def _plan(self) -> Plan:
-        return to_device(make_plan(jax.tree.map(np.asarray, self._factor), self._plan_shape[1]))
+        factor = jax.tree.map(np.asarray, _pivots_of(self._factor))
+        return to_device(make_plan(factor, self._plan_shape[1]))
 
-    def _padded(self, p: ArrayLike) -> Array:
-        return pad_states(self._checked(p), len(self._factor.escape))
+    def _in_greedy_order(self) -> Factor:
+        if self.option == "last" or isinstance(self._factor, LastFactor):
+            raise InputError(
+                'A contraction made with option="last" has no trajectory; contract the network '
+                'with option="full".'
+            )
+        return self._factor
 
     def _checked(self, p: ArrayLike) -> Array:
         require_x64()
-        if self._factor.escape.ndim != 1:
+        if _pivots_of(self._factor).escape.ndim != 1:
             raise InputError("This is a batch of contractions; call its methods under jax.vmap.")
         return initial_vectors(p, self.network.num_states)
 
@@ -228,6 +243,27 @@ class Contraction:
 
     def __repr__(self) -> str:
         return f"Contraction(num_states={self.network.num_states}, count={self.count})"
+
+
+def _pivots_of(factor: Factor | LastFactor) -> Factor:
+    return factor.among_steady if isinstance(factor, LastFactor) else factor
+
+
+def _last_yields(factor: Factor | LastFactor, p: Array) -> jax.Array:
+    evaluate = last_formula.last_yields if isinstance(factor, LastFactor) else formula.last_yields
+    if not on_host(p):
+        return evaluate(factor, p)
+    result = evaluate(factor, pad_states(p, len(_pivots_of(factor).escape)))
+    return take(result, np.s_[..., : p.shape[-1]])
+
+
+@jax.jit
+def _warn_of_dead_ends(escape: Array) -> None:
+    warn_if(
+        escape < TINY,
+        "A steady state has no way out in the new network, so the refactored yields are invalid. "
+        "Contract that network afresh.",
+    )
 
 
 @jax.jit

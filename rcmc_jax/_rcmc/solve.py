@@ -8,7 +8,7 @@ from .._base.arrays import ArrayLike, Selection, take
 from .._base.checks import initial_vectors, one_of
 from .._base.errors import InputError
 from .._network.network import Network, require_network
-from .contract import contract
+from .contract import OPTIONS, contract
 from .contraction import NEGLIGIBLE
 
 
@@ -40,11 +40,13 @@ def solve(
     t^(k) and `yields` is (..., n). The other arguments are those of `contract`.
     """
     require_network(net)
-    one_of(option, "option", ("full", "last"))
+    one_of(option, "option", OPTIONS)
     if option == "last" and (steps is not None or states is not None):
         raise InputError('steps= and states= select from a trajectory; use option="full".')
     p = initial_vectors(p, net.num_states)
-    contraction = contract(net, t_max, method, negligible=negligible, epsilon=epsilon)
+    contraction = contract(
+        net, t_max, method, option=option, negligible=negligible, epsilon=epsilon
+    )
     if option == "last":
         return Solution(take(contraction.times, -1), contraction._yields(p), contraction.count)
     rows, columns = contraction._select(steps, states)

@@ -12,7 +12,7 @@ from .._base.memory import require_memory
 from .._elimination.columns import Columns
 from .._elimination.factor import NEVER, Factor
 from .._elimination.layout import scheduled_entries
-from .._network.network import Network, rates_by_source
+from .._network.network import Network
 from .formula import forward_pass
 
 
@@ -46,7 +46,9 @@ class Superstates:
         return flat.T.reshape(*p.shape[:-1], len(self.states))
 
 
-def find_superstates(factor: Factor, network: Network, smallest_share: float) -> Superstates:
+def find_superstates(
+    factor: Factor, network: Network, direct: sp.csr_array, smallest_share: float
+) -> Superstates:
     smallest_share = bounded_option(smallest_share, "smallest_share", 1.0)
     mass = np.asarray(forward_pass(factor, np.zeros(len(factor.step)))[1])
     factor = jax.tree.map(np.asarray, factor)
@@ -56,7 +58,7 @@ def find_superstates(factor: Factor, network: Network, smallest_share: float) ->
     inflow = scheduled_entries(factor.backward, len(factor.step))[0].tocsr()[:size, :size]
 
     shares = _shares(factor, outflow, states, smallest_share)[:, states].T
-    rates = _contracted_rates(factor, network, outflow, inflow, states)
+    rates = _contracted_rates(factor, direct, outflow, inflow, states)
     rates = rates @ sp.diags_array(1 / mass[states])
     rates = sp.csc_array(rates - sp.diags_array(rates.sum(axis=0)))
     entries = shares.tocoo()
@@ -65,11 +67,11 @@ def find_superstates(factor: Factor, network: Network, smallest_share: float) ->
     return Superstates(states, tuple(network.labels[v] for v in states), shares, owner, rates)
 
 
-def _dense_part(factor: Factor) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _dense_part(factor: Factor, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Return the dense block's pivots, its other members, and both matrices without padding."""
     dense = factor.dense
     assert dense is not None
-    count, members = int(dense.count), dense.members[dense.members < len(factor.step) - 1]
+    count, members = int(dense.count), dense.members[dense.members < size]
     outflow, inflow = (
         triangle.panels.reshape(-1, len(dense.members))[:count, : len(members)]
         for triangle in (dense.outflow, dense.inflow)
@@ -91,7 +93,7 @@ def _shares(
     if factor.dense is not None and factor.dense.count:
         from scipy.linalg import solve_triangular
 
-        pivots, others, block, _ = _dense_part(factor)
+        pivots, others, block, _ = _dense_part(factor, size)
         ends = solve_triangular(
             -block[:, : len(pivots)], block[:, len(pivots) :], unit_diagonal=True
         )
@@ -120,13 +122,13 @@ def _shares(
 
 def _contracted_rates(
     factor: Factor,
-    network: Network,
+    direct: sp.csr_array,
     outflow: sp.csr_array,
     inflow: sp.csr_array,
     states: np.ndarray,
 ) -> sp.csr_array:
     """Return the off-diagonal part of the Schur complement K^(k)."""
-    size = network.num_states
+    size = direct.shape[0]
     leaving = sp.diags_array(factor.escape[:size]) @ outflow[:, states]
     entering = inflow[:, states]
     detours = min(
@@ -134,9 +136,9 @@ def _contracted_rates(
     )
     remedy = "Contract to a later time, which leaves fewer superstates."
     require_memory(40.0 * detours, "The contracted network", remedy)
-    rates = rates_by_source(network)[states][:, states].T + leaving.T @ entering
+    rates = direct[states][:, states].T + leaving.T @ entering
     if factor.dense is not None:
-        pivots, others, outflows, inflows = _dense_part(factor)
+        pivots, others, outflows, inflows = _dense_part(factor, size)
         require_memory(60.0 * len(others) ** 2, "The contracted network", remedy)
         departures = outflows[:, len(pivots) :] * factor.escape[pivots, None]
         place = states.searchsorted(others)

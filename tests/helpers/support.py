@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from networks import synthetic
 
 import rcmc_jax as rcmc
@@ -27,6 +28,16 @@ def mild(size, seed=0, density=0.3):
     rng = np.random.default_rng(seed)
     weights = np.triu(rng.uniform(0.1, 1, (size, size)) * (rng.random((size, size)) < density), 1)
     return (weights + weights.T) / rng.uniform(0.1, 1, size)
+
+
+def lattice(side):
+    path = sp.diags_array([np.ones(side - 1)] * 2, offsets=[1, -1])
+    return sp.kronsum(path, path)
+
+
+def directed(size, seed=5):
+    rng = np.random.default_rng(seed)
+    return np.tril(10 ** rng.uniform(-9, 9, (size, size)) * (rng.random((size, size)) < 0.04), -1)
 
 
 def dense(net):

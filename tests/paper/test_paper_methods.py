@@ -20,10 +20,10 @@ from support import (
 )
 
 import rcmc_jax as rcmc
+from rcmc_jax._elimination.ranking import scalar_rank
 from rcmc_jax._paper import lazy_kernels
 from rcmc_jax._paper.fast_greedy import Rules
 from rcmc_jax._paper.lazy_fast_greedy import LazyFactor, SubtractedDiagonal, lazy_fast_greedy
-from rcmc_jax._paper.ranking import scalar_rank
 from rcmc_jax._paper.relaxed_stable_lazy_fast_greedy import may_subtract
 from rcmc_jax._paper.segment_tree import SegmentTree
 

@@ -39,14 +39,18 @@ def jacobian():
 
 
 @pytest.mark.parametrize("mode", [jax.jacfwd, jax.jacrev])
-@pytest.mark.parametrize("route", ["sparse", "dense", "traced greedy", "argument"])
+@pytest.mark.parametrize("route", ["sparse", "dense", "traced greedy", "argument", "last argument"])
 def test_jacobians(jacobian, mode, route):
-    c = rcmc.contract(network(ENERGIES), DAY, "greedy" if route == "dense" else "sparse")
+    method, option = (
+        "greedy" if route == "dense" else "sparse",
+        "last" if "last" in route else "full",
+    )
+    c = rcmc.contract(network(ENERGIES), DAY, method, option=option)
 
     def last(energies, contraction):
         if route == "traced greedy":
             return rcmc.contract(network(energies), DAY, "greedy").yields(P)
-        return (contraction if route == "argument" else c).refactor(network(energies)).yields(P)
+        return (contraction if "argument" in route else c).refactor(network(energies)).yields(P)
 
     assert np.abs(jacobian).max() > 1e-3
     with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
@@ -87,11 +91,12 @@ def test_derivatives_in_rates_temperature_p_and_of_second_order():
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
-def test_gradients_survive_rates_whose_squares_do_not(scale):
+@pytest.mark.parametrize("option", ["full", "last"])
+def test_gradients_survive_rates_whose_squares_do_not(option, scale):
     K = mild(SIZE)
 
     def gradient(scale):
-        c = rcmc.contract(rcmc.Network.from_rates(K * scale), 0.5 / scale)
+        c = rcmc.contract(rcmc.Network.from_rates(K * scale), 0.5 / scale, option=option)
         return jax.grad(lambda x: c.refactor(rcmc.Network.from_rates(x * scale)).yields(P)[0])(K)
 
     assert_close(gradient(scale), gradient(1.0), 1e-9, 1e-15)

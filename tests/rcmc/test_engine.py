@@ -3,22 +3,21 @@
 import networks
 import numpy as np
 import pytest
-import scipy.sparse as sp
-from support import DAY, assert_close, assert_same_contraction, mild, mixture, stiff, unit
+from support import (
+    DAY,
+    assert_close,
+    assert_same_contraction,
+    directed,
+    lattice,
+    mild,
+    mixture,
+    stiff,
+    unit,
+)
 
 import rcmc_jax as rcmc
-from rcmc_jax._rcmc.pivots import blocked, remainder
-
-
-def lattice(side):
-    path = sp.diags_array([np.ones(side - 1)] * 2, offsets=[1, -1])
-    return sp.kronsum(path, path)
-
-
-def directed(size):
-    rng = np.random.default_rng(5)
-    return np.tril(10 ** rng.uniform(-9, 9, (size, size)) * (rng.random((size, size)) < 0.04), -1)
-
+from rcmc_jax._elimination import dense
+from rcmc_jax._rcmc.pivots import remainder
 
 NETWORKS = {
     "stiff": lambda: (stiff(250), DAY),
@@ -44,8 +43,8 @@ def force(monkeypatch, phase):
     elif phase != "rounds":
         costs["dense_cost"] = lambda live, _: 0.0 if live < 190 else np.inf
     if phase == "nested":
-        monkeypatch.setattr(blocked, "_NESTED_FROM", 140)
-        monkeypatch.setattr(blocked, "_WINDOWS_PER_MATRIX", 2)
+        monkeypatch.setattr(dense, "_NESTED_FROM", 140)
+        monkeypatch.setattr(dense, "_PANELS_PER_MATRIX", 2)
     for name, cost in costs.items():
         monkeypatch.setattr(remainder, name, cost)
 

@@ -1,5 +1,7 @@
 """jit, vmap, sharding and devices."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import networks
@@ -18,6 +20,13 @@ BATCH = np.random.default_rng(0).dirichlet(np.ones(SIZE), (4, 3))
 @pytest.fixture(scope="module", params=["sparse", "greedy"])
 def c(request):
     return rcmc.contract(stiff(SIZE), DAY, request.param)
+
+
+@pytest.fixture(scope="module")
+def last():
+    c = rcmc.contract(rcmc.Network.from_rates(mild(SIZE)), 0.2, option="last")
+    assert c.stats.dense_pivots
+    return c
 
 
 @pytest.fixture
@@ -40,6 +49,24 @@ def test_nested_vmap_with_the_contraction_passed_or_closed_over(c, name, strict)
     assert_close(jax.jit(jax.vmap(jax.vmap(lambda p: call(c, p))))(BATCH), expected, 1e-13)
     assert_close(jax.jit(jax.vmap(call, (None, 1), 1))(c, BATCH), expected, 1e-13)
     assert_close(jax.jit(lambda: call(c, BATCH[0, 0]))(), expected[0, 0], 1e-13)
+
+
+def test_the_last_option_in_batches(last, strict):
+    expected = one_by_one(rcmc.contract(last.network, 0.2).yields)
+    assert_close(last.yields(BATCH), expected, 1e-13)
+    nested = jax.vmap(jax.vmap(lambda c, p: c.yields(p), (None, 0)), (None, 1), 1)
+    assert_close(jax.jit(nested)(last, BATCH), expected, 1e-13)
+
+
+@pytest.mark.parametrize("axis_type", [AxisType.Auto, AxisType.Explicit])
+def test_the_last_option_needs_no_communication(last, axis_type):
+    mesh = jax.make_mesh((4,), ("batch",), axis_types=(axis_type,))
+    p = jax.device_put(BATCH[:, 0], NamedSharding(mesh, PartitionSpec("batch")))
+    program = jax.jit(jax.vmap(last.yields)).lower(p).compile()
+    assert not re.search("all-gather|all-reduce", program.as_text())
+    for result in (program(p), last.yields(p)):
+        assert result.sharding.is_equivalent_to(p.sharding, 2)
+        assert_close(result, last.yields(BATCH[:, 0]), 1e-13)
 
 
 def test_steps_may_be_traced(c):

@@ -1,4 +1,6 @@
 """The default engine: Greedy's pivots, found fast.
 
-Start with `sparse.py`, which moves between `rounds.py`, `sequential.py` and `dense_tail.py`.
+For `option="last"`, read `windows.py`, which finds the pivots alone. For `option="full"`, start
+with `sparse.py`: it also eliminates in their order, by `rounds.py`, `sequential.py` and
+`dense_tail.py`. Both run Greedy on dense matrices with `blocked.py`.
 """

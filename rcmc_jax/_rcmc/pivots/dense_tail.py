@@ -3,9 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
+from ..._elimination.dense import DenseRates, write_panels
 from ..._elimination.result import DenseFactor
 from ..._elimination.triangular import extend_factor
-from .blocked import blocked_greedy, write_panels
+from .blocked import blocked_greedy
 from .remainder import Remainder
 
 
@@ -23,10 +24,14 @@ def finish_dense(rest: Remainder) -> DenseFactor:
     inside, leaving, entering = leaving[:, live], leaving[:, bystanders], entering[:, bystanders]
 
     rates = sp.hstack([inside, sp.csr_array(leaving.sum(axis=1)[:, None])]).toarray(order="C")
-    panels = blocked_greedy(rates, rest.escape[live], np.full(len(live), rest.lowest_rank))
-    del rates
-    pivots = np.concatenate([panel.pivots for panel in panels])
-    escape = np.concatenate([panel.escape for panel in panels])
+    matrix, panels = DenseRates(rates), []
+    escape, needed = rest.escape[live], np.full(len(live), rest.lowest_rank)
+    for panel in blocked_greedy(matrix, escape, needed):
+        panels.append(panel)
+        rest.report(matrix.left)
+    del rates, matrix
+    pivots = np.concatenate([np.zeros(0, int), *(panel.core.pivots for panel in panels)])
+    escape = escape[pivots]
     rest.escape[live[pivots]], rest.live[:] = escape, False
 
     order = np.append(pivots, np.setdiff1d(np.arange(len(live)), pivots))

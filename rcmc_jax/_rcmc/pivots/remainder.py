@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._base.memory import memory_limit, require_memory
-from ..._elimination.result import FILL_REMEDY, Entries
+from ..._base.progress import report_share
+from ..._elimination.result import BYTES_PER_ENTRY, FILL_REMEDY, Entries
 
 # Costs in microseconds, fitted on one machine. They are constants, not timings, so that results
 # are reproducible; only their ratios matter, and only for speed.
@@ -17,8 +18,12 @@ _DENSE_PER_ENTRY, _DENSE_PER_FLOP = 0.04, 2e-5
 _DENSE_ENTRANCE = 6e4
 _HANDOVER, _HANDOVER_PER_STORED = 500.0, 1.0
 
-# Peak bytes for an entry in the working matrix or the factor, all copies included.
-_BYTES_PER_ENTRY = 90
+# A pivot that costs this much is a sign of heavy fill.
+HEAVY_PIVOT = 300.0
+GREEDY_FILL_REMEDY = (
+    'Only a trajectory needs that order: option="last" (--last) gives the last yields with far '
+    f"less fill. {FILL_REMEDY}"
+)
 
 
 def round_cost(stored: int, products: int) -> float:
@@ -56,6 +61,7 @@ class Remainder:
 
     # Row v holds the rates out of v.
     rates: sp.csr_array
+    original: sp.csr_array
     # Never allowed to rise, so that rounding cannot sort a pivot ahead of one it depends on.
     escape: np.ndarray
     live: np.ndarray
@@ -68,6 +74,13 @@ class Remainder:
     entries: int = 0
     products: int = 0
     rounds: int = 0
+    is_probed: bool = False
+
+    def __post_init__(self) -> None:
+        self._first_live = max(int(self.live.sum()), 1)
+
+    def report(self, live: int) -> None:
+        report_share(1 - live / self._first_live)
 
     def record(self, outflow: Entries, inflow: Entries) -> None:
         self.outflow.append(outflow)
@@ -76,4 +89,4 @@ class Remainder:
 
     def require_room(self, working_entries: int) -> None:
         total = self.entries + working_entries
-        require_memory(_BYTES_PER_ENTRY * total, f"A fill of {total:,} rates", FILL_REMEDY)
+        require_memory(BYTES_PER_ENTRY * total, f"A fill of {total:,} rates", GREEDY_FILL_REMEDY)

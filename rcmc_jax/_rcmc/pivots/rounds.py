@@ -9,10 +9,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..._elimination.columns import Columns
+from ..._elimination.ranking import UNRANKED, rank
 from ..._elimination.result import Entries
 from ..._elimination.sparse_kernels import offsets
-from ..._paper.ranking import UNRANKED, rank
 from . import remainder as costs
+from .fill_probe import require_future_room
 from .remainder import Remainder
 
 Phase = Literal["rounds", "sequential", "dense"]
@@ -45,9 +46,13 @@ def eliminate_by_rounds(rest: Remainder) -> Phase:
         if rounds.dense_is_cheaper(len(rounds.live) * mean_cost / mean_pivots):
             following = "dense"
             break
+        if mean_cost > costs.HEAVY_PIVOT * mean_pivots and not rest.is_probed:
+            rest.is_probed = True
+            require_future_room(rest)
         rest.require_room(columns.stored + min(products, len(rounds.live) * 2 * columns.size))
         entries = rounds.eliminate(step)
         rest.products += products
+        rest.report(len(rounds.live))
         regret = max(
             0.0, regret + cost - costs.sequential_cost(len(step.pivots), entries, products)
         )

@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._base.memory import paused_collector
+from ..._elimination.ranking import rank, scalar_rank
 from ..._elimination.result import Entries
 from ..._elimination.sparse_kernels import offsets
-from ..._paper.ranking import rank, scalar_rank
 from . import remainder as costs
 from .remainder import Remainder
 
@@ -62,6 +62,8 @@ def eliminate_sequentially(rest: Remainder) -> None:
         outflows.append(outflow)
         inflows.append(inflow)
         rest.products += products
+        if len(pivots) % 1024 == 0:
+            rest.report(len(heap))
 
     chosen = np.array(pivots, int)
     rest.rates = _to_matrix(leaving, len(live))

@@ -1,11 +1,15 @@
-"""The default engine: Greedy's pivots, by whichever of three phases is cheapest at the moment."""
+"""The engine of `option="full"`: Greedy's pivots and its factor.
+
+It moves between three phases, to whichever is cheapest at the moment.
+"""
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..._base.precision import TINY
+from ..._elimination.ranking import lowest_rank, rank
 from ..._elimination.result import Counters, Elimination, Entries
-from ..._paper.ranking import lowest_rank, rank
+from .dense_tail import finish_dense
 from .remainder import Remainder
 from .rounds import eliminate_by_rounds
 from .sequential import eliminate_sequentially
@@ -19,14 +23,12 @@ def sparse(rates: sp.csr_array, t_max: float, smallest_rate: float) -> Eliminati
     rates.eliminate_zeros()
     escape, lowest = rates.sum(axis=1), lowest_rank(t_max)
     level = np.full(len(escape), -1)
-    rest = Remainder(rates, escape, rank(escape) >= lowest, level, lowest, smallest_rate)
+    rest = Remainder(rates, rates, escape, rank(escape) >= lowest, level, lowest, smallest_rate)
 
     dense = None
     while rest.live.any():
         following = eliminate_by_rounds(rest)
         if following == "dense":
-            from .dense_tail import finish_dense  # Imports BLAS, which most runs never need.
-
             dense = finish_dense(rest)
         elif following == "sequential":
             eliminate_sequentially(rest)

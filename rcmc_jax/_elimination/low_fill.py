@@ -1,0 +1,129 @@
+"""Eliminate a given set of states, without subtraction, in an order that makes little fill.
+
+The last yields, the resolvent and first passage depend on the set alone, and all come from this.
+Sparse rounds take the states with few neighbours, and what is left goes dense. Host code.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.memory import require_memory
+from .._base.precision import TINY
+from .dense import DenseRates, eliminate_first, write_panels
+from .graph import Graph
+from .low_fill_order import dense_pivot_cost, next_round
+from .result import BYTES_PER_ENTRY, FILL_REMEDY, DenseFactor, Elimination, Entries, RangeError
+
+# So few states are not worth the compilations that a dense block brings.
+_ALWAYS_SPARSE = 40
+
+
+def eliminate_states(
+    graph: Graph, chosen: np.ndarray, smallest_rate: float, pattern_only: bool = False
+) -> Elimination:
+    """Eliminate the states of the mask `chosen`, which is indexed by `graph.states`.
+
+    The result has one state more than the mask: the *sink*, to which all the graph's exits lead.
+    Rates below `smallest_rate` are dropped. With `pattern_only`, nothing is, the order depends on
+    the edges alone, and the numbers mean nothing until they are refactored.
+    """
+    sink = len(chosen)
+    escape, level = np.zeros(sink + 1), np.full(sink + 1, -1)
+    pivots, outflows, inflows = [np.zeros(0, int)], [], []
+    rounds = products = entries = 0
+    while (left := chosen[graph.states]).any():
+        if pattern_only:
+            graph = _with_unit_rates(graph)
+        step = next_round(graph, left, np.inf)
+        is_many = np.count_nonzero(left) > _ALWAYS_SPARSE
+        if is_many and step.size * dense_pivot_cost(graph.size) < step.cost(graph):
+            break
+        require_room(entries + len(graph.targets) + min(step.products, graph.size**2))
+        outflow, inflow = _vectors(graph, step.pivots, sink)
+        states = graph.states[step.pivots]
+        escape[states], level[states] = graph.escape[step.pivots], rounds
+        pivots.append(states)
+        outflows.append(outflow)
+        inflows.append(inflow)
+        graph = graph.eliminated(step.pivots, smallest_rate)
+        rounds, products = rounds + 1, products + step.products + len(inflow.values)
+        entries += len(outflow.values) + len(inflow.values)
+
+    dense = None
+    if left.any():
+        dense, dense_escape = _finish_dense(graph, left, sink, pattern_only)
+        pivots.append(dense.members[: dense.count])
+        escape[pivots[-1]] = dense_escape
+    level[level < 0] = rounds
+    return Elimination(
+        steady=np.concatenate(pivots),
+        escape=escape,
+        level=level,
+        outflow=Entries.join(outflows),
+        inflow=Entries.join(inflows),
+        dense=dense,
+        stats={
+            "rounds": rounds,
+            "products": products,
+            "sparse_entries": entries,
+            "dense_pivots": 0 if dense is None else dense.count,
+        },
+    )
+
+
+def require_room(entries: int) -> None:
+    require_memory(BYTES_PER_ENTRY * entries, f"A fill of {entries:,} rates", FILL_REMEDY)
+
+
+def _with_unit_rates(graph: Graph) -> Graph:
+    """Reset the numbers, so that no entry is lost to underflow."""
+    rows = graph.rows._replace(values=np.ones(len(graph.targets)))
+    return replace(graph, rows=rows, exits=np.ones(graph.size))
+
+
+def _vectors(graph: Graph, pivots: np.ndarray, sink: int) -> tuple[Entries, Entries]:
+    """Return the outflows and the inflows. Every pivot gets an entry for the sink, even a zero."""
+    positions, names, escape = pivots.nonzero()[0], graph.states, graph.escape
+    if not (escape[positions] >= TINY).all():
+        raise RangeError
+    leaving = graph.leaving(positions)
+    owners = np.append(positions.repeat(graph.lengths[positions]), positions)
+    targets = np.append(names[leaving.columns], np.full(len(positions), sink))
+    shares = np.append(leaving.values, graph.exits[positions]) / escape[owners]
+
+    entering = graph.entering(pivots)
+    entered = graph.targets[entering]
+    with np.errstate(over="ignore"):
+        inflow = graph.rows.values[entering] / escape[entered]
+    if np.isinf(inflow).any():
+        raise RangeError
+    sources = names[graph.sources[entering]]
+    return Entries(names[owners], targets, shares), Entries(names[entered], sources, inflow)
+
+
+def _finish_dense(
+    graph: Graph, left: np.ndarray, sink: int, pattern_only: bool
+) -> tuple[DenseFactor, np.ndarray]:
+    """Return the factor of the states that are left, and their escape rates."""
+    if not left.all():
+        involved = left.copy()
+        involved[graph.leaving(left.nonzero()[0]).columns] = True
+        involved[graph.sources[graph.entering(left)]] = True
+        graph, left = graph.lumped(involved), left[involved]
+    order, count = np.argsort(~left, kind="stable"), int(np.count_nonzero(left))
+    size = 8.0 * graph.size * (graph.size + 4 * count)
+    require_memory(size, f"A fill of {graph.size:,} states", FILL_REMEDY)
+    names = np.append(graph.states[order], sink)
+    if pattern_only:
+        return DenseFactor.zeros(names, count), np.ones(count)
+
+    with np.errstate(all="ignore"):
+        panels = eliminate_first(DenseRates(graph.dense(order)), count)
+        cores = [panel.core for panel in panels]
+        members = np.concatenate([*(core.pivots for core in cores), np.arange(count, len(names))])
+        factor = DenseFactor.zeros(names[members], count)
+        write_panels(panels, members, factor.outflow, factor.inflow)
+    if not np.isfinite(factor.inflow.max()):
+        raise RangeError
+    return factor, np.concatenate([core.escape for core in cores])

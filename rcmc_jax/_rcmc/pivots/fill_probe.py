@@ -1,0 +1,44 @@
+"""Foresee a fill that cannot fit, minutes before the rounds would get there. Host code."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base.arrays import shareable_zeros
+from ..._base.memory import memory_limit, require_memory
+from ..._elimination.graph import Graph
+from ..._elimination.result import BYTES_PER_ENTRY, RangeError
+from ..last_factor import factor_steady
+from ..last_formula import arrivals
+from .remainder import GREEDY_FILL_REMEDY, Remainder, dense_bytes
+
+_SAMPLES = 48
+
+
+def require_future_room(rest: Remainder) -> None:
+    """Measure the columns at the point where the dense phase could first take over.
+
+    The present escape rates give Greedy's order closely, and a low-fill elimination jumps there.
+    The mean length of a column then tells the size of the factor and of the remaining rates.
+    """
+    live = rest.live.nonzero()[0]
+    order = live[np.argsort(-rest.escape[live], kind="stable")]
+    jump = len(live) - int(np.sqrt(memory_limit() / dense_bytes(1, 0)))
+    samples = order[max(jump, 0) :][:_SAMPLES]
+    if jump <= 0 or len(samples) == 0:
+        return
+    steady = np.append((rest.level >= 0).nonzero()[0], order[:jump])
+    # A guessed order may take every state of a component, so each gets a negligible way out.
+    graph = Graph.of(rest.original, rest.smallest_rate)
+    graph = replace(graph, exits=np.full(graph.size, rest.smallest_rate))
+    try:
+        factor, _ = factor_steady(graph, steady, rest.smallest_rate)
+    except RangeError:
+        return
+    leaving = shareable_zeros(len(factor.among_steady.step), len(samples))
+    leaving[: len(rest.live)] = rest.original[samples].T.toarray()
+    columns = np.delete(np.asarray(arrivals(factor, leaving)), steady, axis=0)
+    length = np.count_nonzero(columns >= rest.smallest_rate) / len(samples)
+    entries = int(length * (jump + len(live) + len(rest.live) - len(steady)))
+    what = f"In Greedy's order, a fill of about {entries:,} rates"
+    require_memory(BYTES_PER_ENTRY * entries, what, GREEDY_FILL_REMEDY)

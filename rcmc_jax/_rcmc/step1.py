@@ -1,0 +1,46 @@
+"""Step 1 on a concrete network: run a method, and lay out its factor. Host code."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._base.precision import TINY
+from .._elimination.factor import Factor
+from .._elimination.graph import Graph
+from .._elimination.layout import make_factor
+from .._elimination.refactor_plan import plan_shape
+from .._elimination.result import Counters, Elimination, RangeError
+from .last_factor import LastFactor, factor_steady
+from .pivots.sparse import sparse
+from .pivots.windows import find_pivots
+
+
+class Step1(NamedTuple):
+    steady: np.ndarray
+    # Of each pivot, when Greedy chose it.
+    escape: np.ndarray
+    factor: Factor | LastFactor
+    stats: Counters
+    plan_shape: tuple[int, int]
+
+    @classmethod
+    def in_greedy_order(cls, elimination: Elimination) -> "Step1":
+        steady, factor = elimination.steady, make_factor(elimination)
+        shape = plan_shape(elimination)
+        return cls(steady, elimination.escape[steady], factor, elimination.stats, shape)
+
+
+def for_last_yields(rates: sp.csr_array, t_max: float, smallest_rate: float) -> Step1:
+    """Find the pivots by windows, and eliminate them in a low-fill order, if that is safe."""
+    smallest_rate = max(smallest_rate, TINY)
+    graph = Graph.of(rates, smallest_rate)
+    try:
+        steady, escape, windows = find_pivots(graph, t_max, smallest_rate)
+        factor, elimination = factor_steady(graph, steady, smallest_rate)
+    except RangeError:
+        # In Greedy's order no inflow exceeds one.
+        result = Step1.in_greedy_order(sparse(rates, t_max, smallest_rate))
+        return result._replace(stats=result.stats | {"windows": 0})
+    stats = elimination.stats | {"windows": windows}
+    return Step1(steady, escape, factor, stats, plan_shape(elimination))

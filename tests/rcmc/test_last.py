@@ -1,0 +1,156 @@
+"""`option="last"`: windows against Greedy, and the low-fill factor against the formula."""
+
+import pickle
+
+import jax
+import networks
+import numpy as np
+import pytest
+import reference
+import scipy.sparse as sp
+from support import DAY, assert_close, dense, directed, lattice, mild, mixture, stiff, unit
+
+import rcmc_jax as rcmc
+from rcmc_jax._base import progress
+from rcmc_jax._rcmc.last_factor import LastFactor
+from rcmc_jax._rcmc.pivots import remainder, windows
+
+SIZE = 196
+
+
+def searchlike(size, seed, temperature=300.0):
+    return rcmc.Network.from_energies(*networks.searchlike(size, seed), temperature)
+
+
+def tied(seed):
+    """Few distinct rates, so that ties lie across the edge of every window."""
+    rng = np.random.default_rng(seed)
+    weights = np.triu(rng.choice([1.0, 2.0], (SIZE, SIZE)) * (rng.random((SIZE, SIZE)) < 0.012), 1)
+    return weights + weights.T
+
+
+def cycles(seed):
+    rng = np.random.default_rng(seed)
+    edges = (rng.random((SIZE, SIZE)) < 0.015) * (1 - np.eye(SIZE))
+    return 10 ** rng.uniform(-6, 6, (SIZE, SIZE)) * edges
+
+
+def components(seed):
+    parts = [searchlike(size, seed).rate_matrix() for size in (90, 90, 14)]
+    return sp.block_diag([*parts, np.zeros((2, 2))])
+
+
+NETWORKS = {
+    "searchlike": lambda seed: (searchlike(SIZE, seed), DAY),
+    "stiff": lambda seed: (stiff(SIZE, seed), np.inf),
+    "60 K": lambda seed: (searchlike(SIZE, seed, 60.0), DAY),
+    "60 K for ever": lambda seed: (stiff(SIZE, seed, 60.0), np.inf),
+    "ties": lambda seed: (tied(seed), [0.7, np.inf][seed]),
+    "one-way": lambda seed: (directed(SIZE, seed), [1.0, np.inf][seed]),
+    "one-way cycles": lambda seed: (cycles(seed), [1.0, np.inf][seed]),
+    "components": lambda seed: (components(seed), [DAY, np.inf][seed]),
+    "hub": lambda seed: (networks.star(SIZE - 1, *[(1e6, 1.0), (1e-3, 1e6)][seed]), DAY),
+    "chain": lambda seed: (networks.falling_chain(SIZE), [1e-3, np.inf][seed]),
+    "lattice": lambda seed: (lattice(14), [2.0, np.inf][seed]),
+    "complete": lambda seed: (1 - np.eye(SIZE), [0.01, np.inf][seed]),
+}
+
+
+@pytest.mark.filterwarnings("ignore:Detailed balance")
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", NETWORKS)
+def test_windows_of_any_size_give_greedy(name, seed, monkeypatch):
+    net, t_max = NETWORKS[name](seed)
+    net = net if isinstance(net, rcmc.Network) else rcmc.Network.from_rates(net)
+    expected, p = rcmc.contract(net, t_max, "greedy"), mixture(SIZE)
+    for width, per_graph, round_saving in ((2, 2, 0.0), (5, 3, 1e9), (30, 6, 0.0), (500, 6, 60.0)):
+        monkeypatch.setattr(windows, "_DENSE_WIDTH", width)
+        monkeypatch.setattr(windows, "_WINDOWS_PER_GRAPH", per_graph)
+        monkeypatch.setattr(windows, "_EARLY_JUNCTION", round_saving)
+        c = rcmc.contract(net, t_max, option="last")
+        assert c.steady.tolist() == expected.steady.tolist()
+        assert_close(c.times, expected.times, 1e-12)
+        assert_close(c.yields(p), expected.yields(p), 1e-12, 1e-18)
+        assert isinstance(c._factor, LastFactor) == (name != "60 K for ever")
+        if name == "searchlike" and width == 2:
+            assert c.stats.windows > 5
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-200, 1e200])
+@pytest.mark.parametrize("seed", range(3))
+def test_every_yield_is_relatively_accurate(seed, scale):
+    K, p = dense(stiff(14, seed)), unit(14)
+    c = rcmc.contract(rcmc.Network.from_rates(K * scale), DAY / scale, option="last", negligible=0)
+    expected = reference.yields(K, reference.greedy(K, DAY)[0], p)
+    assert expected[expected > 0].min() < 1e-20
+    assert_close(c.yields(p), expected, 1e-12, 0 if scale == 1 else 1e-90)
+
+
+@pytest.mark.parametrize("K", [[[0.0]], np.zeros((3, 3)), [[0, 1e-9], [1e-9, 0]]])
+def test_with_no_steady_state_nothing_moves(K):
+    net, p = rcmc.Network.from_rates(K), mixture(len(K))
+    c = rcmc.contract(net, 1.0, option="last")
+    assert (c.steady.shape, c.times.tolist()) == ((0,), [0])
+    assert_close(c.refactor(net).yields(p), p, 0)
+    assert c.superstates().owner.tolist() == list(range(len(K)))
+
+
+@pytest.mark.parametrize("net", [searchlike(SIZE, 0), rcmc.Network.from_rates(mild(SIZE))])
+def test_superstates_refactor_and_staleness_are_those_of_the_full_option(net):
+    t_max, p = DAY if net.energies else 0.05, mixture(SIZE)
+    last, full = (rcmc.contract(net, t_max, option=x, negligible=0) for x in ("last", "full"))
+    assert last.stats.dense_pivots
+    ours, theirs = (c.superstates(0) for c in (last, full))
+    assert ours.owner.tolist() == theirs.owner.tolist()
+    assert_close(ours.shares.toarray(), theirs.shares.toarray(), 1e-12, 1e-290)
+    assert_close(ours.rates.toarray(), theirs.rates.toarray(), 1e-12, 1e-290)
+
+    other = rcmc.Network.from_rates(abs(net.rate_matrix()).power(0.9) * (1 - np.eye(SIZE)))
+    last, full, times = last.refactor(other), full.refactor(other), last.times
+    assert_close(last.times, times, 0)
+    assert_close(last.yields(p), full.yields(p), 1e-12)
+    assert_close(pickle.loads(pickle.dumps(last)).yields(p), last.yields(p), 0)
+    assert_close(last.superstates().populations(p), full.superstates().populations(p), 1e-11, 1e-15)
+    assert last.staleness()[:3] == full.staleness()[:3]
+    assert_close(last.staleness().yield_error, full.staleness().yield_error, 1e-9, 1e-14)
+
+
+def test_yields_keep_their_sum_where_dropped_rates_have_grown():
+    c = rcmc.contract(stiff(SIZE), DAY, option="last")
+    assert_close(c.refactor(stiff(SIZE, 0, 3000.0)).yields(mixture(SIZE)).sum(), 1, 1e-13)
+
+
+@pytest.mark.parametrize("method", ["sparse", "greedy"])
+def test_there_is_no_trajectory(method):
+    c = rcmc.contract(stiff(14), DAY, method, option="last")
+    for call in (c.trajectory, c.trajectory_blocks, c.peak_yields, jax.jit(c.trajectory)):
+        with pytest.raises(rcmc.InputError, match='option="full"'):
+            call(unit(14))
+
+
+def test_a_fill_that_cannot_fit_is_foreseen(monkeypatch):
+    net, shares = searchlike(6000, 1), []
+    monkeypatch.setenv("RCMC_MEMORY_GIB", "0.05")
+    monkeypatch.setattr(remainder, "HEAVY_PIVOT", 30.0)
+    monkeypatch.setattr(remainder, "report_share", shares.append)
+    with pytest.raises(rcmc.TooLargeError, match='a fill of about.*option="last"'):
+        rcmc.contract(net, DAY)
+    assert 0 < shares[0] < shares[-1] < 0.6
+    assert len(rcmc.contract(net, DAY, option="last").steady) > 5000
+
+
+@pytest.mark.parametrize(("option", "module"), [("last", windows), ("full", remainder)])
+def test_a_contraction_tells_how_far_it_is_and_can_be_stopped(option, module, monkeypatch):
+    def report(share):
+        shares.append(share)
+        if share > 0.85:
+            raise KeyboardInterrupt
+
+    shares = []
+    monkeypatch.setattr(module, "report_share", report)
+    monkeypatch.setattr(progress, "on_terminal", lambda: True)
+    with pytest.raises(KeyboardInterrupt):
+        rcmc.contract(searchlike(2477, 1), DAY, option=option)
+    assert len(shares) > 5
+    assert shares == sorted(shares)
+    assert progress._display.get() is None
