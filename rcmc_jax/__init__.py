@@ -4,7 +4,7 @@
 """
 
 from ._analysis.plot import plot_yields
-from ._analysis.sensitivity import Sensitivity, sensitivity
+from ._analysis.sensitivity import Sensitivity, exact_sensitivity, rate_sensitivity, sensitivity
 from ._base.errors import (
     AccuracyError,
     FormatError,
@@ -16,7 +16,10 @@ from ._base.errors import (
     TracedError,
 )
 from ._base.precision import enable_x64 as _enable_x64
+from ._exact.equilibrium import equilibrium
+from ._exact.first_passage import FirstPassage, first_passage
 from ._exact.propagate import propagate
+from ._exact.transition_rate import TransitionRate, arrived, transition_rate
 from ._formats.load import load
 from ._network.energies import Energies
 from ._network.network import Network
@@ -35,6 +38,7 @@ __all__ = [
     "AccuracyError",
     "Contraction",
     "Energies",
+    "FirstPassage",
     "FormatError",
     "InputError",
     "Network",
@@ -49,14 +53,21 @@ __all__ = [
     "Superstates",
     "TooLargeError",
     "TracedError",
+    "TransitionRate",
+    "arrived",
     "contract",
+    "equilibrium",
+    "exact_sensitivity",
+    "first_passage",
     "greedy_map",
     "load",
     "pivoted_cholesky",
     "plot_yields",
     "propagate",
+    "rate_sensitivity",
     "sensitivity",
     "solve",
+    "transition_rate",
 ]
 
 _enable_x64()

@@ -11,7 +11,7 @@ MAY_USE = {
     "_elimination": "_base",
     "_paper": "_base _network _elimination",
     "_rcmc": "_base _network _elimination _paper",
-    "_exact": "_base _network _elimination _rcmc",
+    "_exact": "_base _network _elimination",
     "_analysis": "_base _network _formats _rcmc _exact",
     "_cli": "_base _network _formats _rcmc _exact _analysis",
 }

@@ -122,6 +122,23 @@ def test_jacobians(mode, wrap, option):
     assert_close(by_peaks, data["d_ts_energies"], 0, 1e-13)
 
 
+@pytest.mark.parametrize("mode", [jax.jacfwd, jax.jacrev])
+def test_exact_jacobians(mode):
+    data = np.load(SHARED / "networks" / "synthetic30_exact_gradient.npz")
+
+    def solution(states, peaks, temperature):
+        net = rcmc.Network.from_energies(states, data["edges"], peaks, temperature)
+        x = rcmc.propagate(net, np.full(30, 1 / 30), data["times"])
+        return x, x
+
+    arguments = data["state_energies"], data["ts_energies"], 300.0
+    slopes, x = jax.jit(mode(solution, (0, 1, 2), has_aux=True))(*arguments)
+    assert_close(x, data["x"], 0, 1e-13)
+    for slope, name in zip(slopes, ("state_energies", "ts_energies", "temperature"), strict=True):
+        assert_close(slope, data[f"d_{name}"], 0, 1e-12)
+
+
+@pytest.mark.heavy
 @pytest.mark.parametrize("temperature", [150.0, 300.0])
 @pytest.mark.parametrize("size", [1765, 6199, 12215])
 def test_gradients(size, temperature):
@@ -199,3 +216,15 @@ def test_small_inputs_that_were_misread():
     ):
         with pytest.warns(rcmc.RCMCWarning, match=message):
             rcmc.load(SHARED / "inputs" / name, **options)
+
+
+@pytest.mark.parametrize(
+    ("ends", "published"),
+    [
+        (("4", "144"), [1.329748539e-12, 7.520218829e11, 7.360803384e-3]),
+        (("144", "4"), [3.229297774e-12, 3.096648467e11, 9.331537817e-11]),
+    ],
+)
+def test_the_rates_that_pathsample_reports(ends, published):
+    net = rcmc.load(SHARED / "real/pathsample-9state", 1.0, unit="reduced")
+    assert_close(np.array(rcmc.transition_rate(net, *ends)[:3]), published, 1e-8)

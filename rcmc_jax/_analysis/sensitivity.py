@@ -1,7 +1,6 @@
-"""The derivatives of a product's yield in every energy."""
+"""The derivatives of a yield, or of a rate, in every energy."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -9,9 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._base.arrays import ArrayLike
-from .._base.checks import concrete, finite_vector
+from .._base.checks import concrete, finite_vector, positive_scalar
+from .._base.errors import InputError
+from .._exact.propagate import TOLERANCE, propagation
+from .._exact.transition_rate import transition_rate
 from .._network import units
-from .._network.network import Network
+from .._network.network import Network, require_network
 from .._network.states import States, state_indices
 from .._rcmc.contraction import Contraction
 
@@ -36,12 +38,34 @@ def sensitivity(contraction: Contraction, p: ArrayLike, product: States) -> Sens
     return in_energies(lambda net: contraction.refactor(net).yields(start)[states].sum(), network)
 
 
+def exact_sensitivity(
+    net: Network, p: ArrayLike, product: States, time: float, tolerance: float = TOLERANCE
+) -> Sensitivity:
+    """Differentiate the exact yield of a state, or of several together, at one time."""
+    require_network(net)
+    start = finite_vector(concrete(p, "p"), "p", net.num_states)
+    states, time = state_indices(net, product, "product"), positive_scalar(time, "time", True)
+    substeps = propagation(net, start, time, tolerance).substeps
+
+    def product_yield(varied: Network) -> jax.Array:
+        return propagation(varied, start, time, tolerance, substeps).x[states].sum()
+
+    return in_energies(product_yield, net)
+
+
+def rate_sensitivity(net: Network, sources: States, targets: States) -> Sensitivity:
+    """Differentiate ln k, for the `rate` k of `transition_rate`."""
+    if transition_rate(net, sources, targets).rate == 0:
+        raise InputError("The targets may never be reached, so the rate is 0 and has no logarithm.")
+    return in_energies(lambda varied: jnp.log(transition_rate(varied, sources, targets).rate), net)
+
+
 def in_energies(function: Callable[[Network], jax.Array], network: Network) -> Sensitivity:
     """Differentiate a function of a network, which may have bare rates."""
     concrete(network, "The network")
 
     def sped_up(factors: jax.Array) -> jax.Array:
-        return function(replace(network, rates=network.rates * factors))
+        return function(network.with_rates(network.rates * factors))
 
     value, by_log_rate = jax.jit(jax.value_and_grad(sped_up))(jnp.ones_like(network.rates))
     edges, edge_of_rate = _transition_states(network)

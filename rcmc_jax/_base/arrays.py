@@ -53,6 +53,23 @@ def namespace(*trees: object) -> ModuleType:
     return jnp if is_traced(*trees) else np
 
 
+def known_on_host(tree: Any) -> Any:
+    """Make NumPy arrays of all that is not traced. Under jit, any JAX operation would trace it."""
+    return jax.tree.map(lambda leaf: leaf if is_traced(leaf) else np.asarray(leaf), tree)
+
+
+def constant(values: Array) -> Array:
+    """Take the derivative away, without making a JAX array of a NumPy one."""
+    return jax.lax.stop_gradient(values) if is_traced(values) else values
+
+
+def sum_by(index: Array, values: Array, size: int) -> Array:
+    """Return the sum of the values for each index below `size`, by NumPy unless it is traced."""
+    if is_traced(index, values):
+        return jnp.zeros(size).at[index].add(values)
+    return np.bincount(index, values, size).astype(float, copy=False)
+
+
 def on_host(array: Array) -> bool:
     """Tell whether NumPy can work on `array` without moving it off its devices."""
     if isinstance(array, jax.core.Tracer):

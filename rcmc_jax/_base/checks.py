@@ -62,6 +62,13 @@ def positive_scalar(value: object, name: str, allow_inf: bool = False) -> Array:
     return float(array)
 
 
+def positive_count(value: object, name: str) -> int:
+    array = np.asarray(concrete(value, name))
+    if array.ndim != 0 or array.dtype.kind not in "iu" or array < 1:
+        raise InputError(f"{name} is {_brief(value)}; it must be a positive integer.")
+    return int(array)
+
+
 def bounded_option(value: object, name: str, upper: float = np.inf) -> float:
     """Check a concrete number in [0, upper)."""
     array = real_array(concrete(value, name), name)

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, is_traced
 
 
 @jax.custom_jvp
@@ -17,6 +17,15 @@ def ratio(numerator: Array, denominator: Array) -> Array:
 def _ratio_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     result = ratio(*primals)
     return result, (tangents[0] - result * tangents[1]) * ratio(jnp.ones(()), primals[1])
+
+
+def divide(numerator: Array, denominator: Array) -> Array:
+    """Divide by `ratio` in traced code, and by NumPy otherwise."""
+    return (
+        ratio(numerator, denominator)
+        if is_traced(numerator, denominator)
+        else numerator / denominator
+    )
 
 
 def geometric_series(triangle: Array) -> Array:

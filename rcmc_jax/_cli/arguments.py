@@ -47,6 +47,7 @@ def make_parser() -> argparse.ArgumentParser:
     _with_contraction(command(superstates))
     add = _with_contraction(command(sensitivity)).add_argument
     add("--product", required=True, metavar="LABEL", help="the state whose yield is explained")
+    add("--exact", action="store_true", help="differentiate exp(tK) p, and not RCMC's yield")
     return parser
 
 

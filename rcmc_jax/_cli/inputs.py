@@ -37,12 +37,14 @@ class Job(NamedTuple):
         limits = {"negligible": arguments.negligible, "epsilon": arguments.epsilon}
         return contract(self.network, self.t_max, arguments.method, option=option, **limits)
 
-    def print_summary(self, contraction: Contraction, arguments: Namespace) -> None:
+    def print_summary(self, contraction: Contraction | None, arguments: Namespace) -> None:
         print(f"{printable(str(arguments.file))}: {describe(self.source, arguments)}")
-        print(
-            f"From {printable(self.start)}, {int(contraction.count):,} of "
-            f"{self.network.num_states:,} states are steady by {self.t_max:g} {self.time_unit}.\n"
-        )
+        start, end = printable(self.start), f"{self.t_max:g} {self.time_unit}"
+        if contraction is None:
+            print(f"From {start}, after {end}.\n")
+        else:
+            steady = f"{int(contraction.count):,} of {self.network.num_states:,}"
+            print(f"From {start}, {steady} states are steady by {end}.\n")
 
 
 def open_source(arguments: Namespace) -> Source:

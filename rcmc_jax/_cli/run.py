@@ -8,8 +8,9 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from .._analysis.plot import leading_states, plot_yields, require_matplotlib
-from .._base.errors import InputError
+from .._analysis.figure import leading_states, require_matplotlib
+from .._analysis.plot import plot_yields
+from .._base.errors import InputError, TooLargeError, warn
 from .._base.progress import progress
 from .._exact.propagate import propagate
 from .._rcmc.contraction import Contraction
@@ -33,7 +34,7 @@ def run(arguments: Namespace) -> None:
     _check_options(arguments)
     job = open_job(arguments)
     with replacing([arguments.output, arguments.plot], job.source.files) as (output, picture):
-        contraction = job.contract(arguments, "full" if _needs_trajectory(arguments) else "last")
+        contraction = _contract(job, arguments)
         last = np.asarray(contraction.yields(job.p))
         exact = _solve_exactly(job, contraction, arguments) if arguments.exact else None
         trajectory = _Trajectory(job, contraction)
@@ -51,9 +52,19 @@ def run(arguments: Namespace) -> None:
     print_written(arguments.output, arguments.plot)
 
 
-def _needs_trajectory(arguments: Namespace) -> bool:
-    writes_it = arguments.output and not (arguments.last or arguments.exact)
-    return bool(writes_it or arguments.plot)
+def _contract(job: Job, arguments: Namespace) -> Contraction:
+    """Contract in Greedy's order only where the trajectory is written or drawn."""
+    writes_steps = arguments.output and not (arguments.last or arguments.exact)
+    if not (writes_steps or arguments.plot):
+        return job.contract(arguments)
+    try:
+        return job.contract(arguments, "full")
+    except TooLargeError:
+        if not arguments.exact:
+            raise
+    contraction = job.contract(arguments)
+    warn("RCMC's trajectory would not fit in memory, so the plot leaves its steps out.")
+    return contraction
 
 
 def _check_options(arguments: Namespace) -> None:
@@ -127,11 +138,15 @@ def _write(
 def _draw(
     file: BinaryIO, path: Path, trajectory: _Trajectory, last: np.ndarray, exact: _Exact | None
 ) -> None:
-    job = trajectory.job
-    states = leading_states(trajectory.peak, last, _CURVES)
+    job, times, steps = trajectory.job, None, None
+    if exact and trajectory.contraction.option == "last":
+        states = leading_states(exact.drawn[1].max(axis=0), exact.last, _CURVES)
+    else:
+        states, times = leading_states(trajectory.peak, last, _CURVES), trajectory.times
+        steps = np.concatenate(list(trajectory.blocks("drawing", states)))
     figure = plot_yields(
-        trajectory.times,
-        np.concatenate(list(trajectory.blocks("drawing", states))),
+        times,
+        steps,
         [job.network.labels[state] for state in states],
         t_max=job.t_max,
         exact=(exact.drawn[0], exact.drawn[1][:, states]) if exact else None,

@@ -5,12 +5,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._analysis.sensitivity import Sensitivity
+from .._analysis.sensitivity import Sensitivity, exact_sensitivity
 from .._analysis.sensitivity import sensitivity as rcmc_sensitivity
-from .._base.errors import warn
+from .._base.errors import AccuracyError, TooLargeError, warn
 from .._base.progress import progress
+from .._exact.propagate import propagate
 from .._formats.load import Source
-from .inputs import open_job
+from .inputs import Job, open_job
 from .output import is_npz, replacing, write_csv
 from .terminal import Cells, print_table, print_written, printable
 
@@ -20,22 +21,42 @@ def sensitivity(arguments: Namespace) -> None:
     npz, job = is_npz(arguments.output), open_job(arguments)
     product = job.network.index(arguments.product)
     with replacing([arguments.output], job.source.files) as (output,):
-        contraction = job.contract(arguments)
+        contraction = None if arguments.exact else job.contract(arguments)
         with progress("differentiating"):
-            result = rcmc_sensitivity(contraction, job.p, product)
+            if contraction is None:
+                result = exact_sensitivity(job.network, job.p, product, job.t_max)
+            else:
+                result = rcmc_sensitivity(contraction, job.p, product)
+                _compare_with_exact(job, product, result.value)
         if output is not None:
             (_write_npz if npz else _write_csv)(output, job.source, result)
 
     job.print_summary(contraction, arguments)
-    if result.value < 1e4 * arguments.negligible * job.p.sum():
+    kind = "exact yield" if arguments.exact else "yield"
+    if contraction and result.value < 1e4 * arguments.negligible * job.p.sum():
         warn("So small a yield may depend on rates that were dropped; use --negligible 0.")
     print(
-        f"The yield of {printable(arguments.product)} is {result.value:.6g}. As one energy rises:\n"
+        f"The {kind} of {printable(arguments.product)} is {result.value:.6g}. "
+        "As one energy rises:\n"
     )
     print_transition_states(job.source, result, arguments.top)
     print()
     print_table(["state", f"per {result.unit}"], _states(job.source, result)[: arguments.top])
     print_written(arguments.output)
+
+
+def _compare_with_exact(job: Job, product: int, approximate: float) -> None:
+    try:
+        x, error = propagate(job.network, job.p, job.t_max, return_error=True)
+    except (AccuracyError, TooLargeError) as problem:
+        warn(f"RCMC's yield could not be checked against the exact one. {problem}")
+        return
+    exact = float(np.asarray(x)[product].sum())
+    if abs(approximate - exact) > exact / 10 + float(error) * job.p.sum():
+        warn(
+            f"RCMC gives the product a yield of {approximate:.3g}, but the exact one is "
+            f"{exact:.3g}, so these derivatives may mislead. Use --exact."
+        )
 
 
 def print_transition_states(source: Source, result: Sensitivity, top: int) -> None:

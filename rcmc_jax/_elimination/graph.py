@@ -19,11 +19,14 @@ class Graph:
     exits: np.ndarray
 
     @classmethod
-    def of(cls, rates: sp.csr_array, smallest_rate: float) -> "Graph":
+    def of(
+        cls, rates: sp.csr_array, smallest_rate: float, exits: np.ndarray | None = None
+    ) -> "Graph":
         """Take a matrix whose row v holds the rates out of v, and drop the smaller rates."""
         rows = Rows(rates.indptr.astype(np.int64), rates.indices.astype(np.int64), rates.data)
         size = rates.shape[0]
-        return cls(np.arange(size), rows.subset(rates.data >= smallest_rate), np.zeros(size))
+        exits = np.zeros(size) if exits is None else exits
+        return cls(np.arange(size), rows.subset(rates.data >= smallest_rate), exits)
 
     @property
     def size(self) -> int:

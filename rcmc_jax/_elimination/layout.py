@@ -19,8 +19,12 @@ _FEWEST_CHUNKS = 256
 _WIDE_COST = 12
 
 
-def make_factor(elimination: Elimination) -> Factor:
-    """Return the factor, still in host arrays."""
+def make_factor(elimination: Elimination, tight: bool = False) -> Factor:
+    """Return the factor, still in host arrays.
+
+    Its shapes are those of many other factors, so that it seldom needs a compilation, unless it is
+    `tight`. That suits one that is refactored and differentiated, where padding costs time.
+    """
     count = len(elimination.level)
     size, steady = padded_size(count + 1), elimination.steady
     step, escape = np.full(size, NEVER, np.int32), np.ones(size)
@@ -32,7 +36,9 @@ def make_factor(elimination: Elimination) -> Factor:
     forward = sp.coo_array((outflow.values, (outflow.states, outflow.pivots)), (size, size))
     backward = sp.coo_array((inflow.values, (inflow.pivots, inflow.states)), (size, size))
     shape = chunk_shape(forward.nnz + backward.nnz, 2 * int(level.max()), count)
-    schedules = make_schedules([(forward, level), (backward, level.max() - level)], shape)
+    if tight and shape == _SHORT:
+        shape = min(shape[0], power_of_two(count // 4, 2)), shape[1]
+    schedules = make_schedules([(forward, level), (backward, level.max() - level)], shape, tight)
 
     block = None
     if (dense := elimination.dense) is not None:
@@ -61,12 +67,13 @@ def chunk_places(level: np.ndarray, sizes: np.ndarray, width: int) -> tuple[np.n
 
 
 def make_schedules(
-    matrices: list[tuple[sp.coo_array, np.ndarray]], shape: tuple[int, int]
+    matrices: list[tuple[sp.coo_array, np.ndarray]], shape: tuple[int, int], tight: bool = False
 ) -> list[Schedule]:
     """Schedule `x += matrix @ x` for each matrix, by the levels of its rows, in equal shapes."""
     rows, terms = shape
     placed = [_place(matrix, level, rows, terms) for matrix, level in matrices]
-    chunks = power_of_two(max(used for *_, used in placed), _FEWEST_CHUNKS)
+    most = max(1, *(used for _, used in placed))
+    chunks = most if tight else power_of_two(most, _FEWEST_CHUNKS)
     schedules = []
     for (matrix, _), (slots, used) in zip(matrices, placed, strict=True):
         padding = matrix.shape[0] - 1

@@ -15,8 +15,8 @@ from .graph import Graph
 from .low_fill_order import dense_pivot_cost, next_round
 from .result import BYTES_PER_ENTRY, FILL_REMEDY, DenseFactor, Elimination, Entries, RangeError
 
-# So few states are not worth the compilations that a dense block brings.
-_ALWAYS_SPARSE = 40
+# So few states, or so few rates for each, are not worth the compilations of a dense block.
+_FEW_STATES, _FEW_RATES = 40, 6
 
 
 def eliminate_states(
@@ -36,8 +36,9 @@ def eliminate_states(
         if pattern_only:
             graph = _with_unit_rates(graph)
         step = next_round(graph, left, np.inf)
-        is_many = np.count_nonzero(left) > _ALWAYS_SPARSE
-        if is_many and step.size * dense_pivot_cost(graph.size) < step.cost(graph):
+        count = np.count_nonzero(left)
+        is_thick = count > _FEW_STATES and len(graph.targets) > _FEW_RATES * count
+        if is_thick and step.size * dense_pivot_cost(graph.size) < step.cost(graph):
             break
         require_room(entries + len(graph.targets) + min(step.products, graph.size**2))
         outflow, inflow = _vectors(graph, step.pivots, sink)

@@ -12,11 +12,12 @@ import numpy as np
 from jax import custom_batching, lax
 
 from .._base.arrays import Array, namespace
+from .._base.batching import one_at_a_time
 from .._base.numerics import ratio
 from .factor import NEVER, Factor, Schedule, Triangle
 from .frozen import frozen_elimination
 from .refactor_plan import Index, Plan, Slots, find_slots, make_plan
-from .sweeps import add_rows, chunk_of, one_at_a_time, rows_of, set_rows, sweep
+from .sweeps import add_rows, chunk_of, rows_of, set_rows, sweep
 
 
 def plan_by_callback(factor: Factor, shape: tuple[int, int]) -> Plan:

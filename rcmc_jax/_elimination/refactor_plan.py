@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, power_of_two
+from .._base.arrays import Array, padded_size, power_of_two
 from .._base.memory import require_memory
 from .factor import NEVER, Factor
 from .layout import chunk_places, scheduled_entries
@@ -95,7 +95,7 @@ def find_slots(
 
 
 def make_plan(factor: Factor, width: int, chunks: int | None = None) -> Plan:
-    """Plan the elimination for a factor in host arrays."""
+    """Plan the elimination for a factor in host arrays, by default in as few chunks as it takes."""
     size, slots = len(factor.step), Slots.of(factor)
     leaving, leaving_slots = scheduled_entries(factor.forward, size)
     entering, entering_slots = scheduled_entries(factor.backward, size)
@@ -162,7 +162,7 @@ def _in_chunks(
 ) -> Plan:
     operations = operations.subset(np.argsort(operations.stage, kind="stable"))
     places, used = chunk_places(operations.stage, np.ones(len(operations.stage), np.int64), width)
-    chunks = chunks or power_of_two(used, 64)
+    chunks = chunks or padded_size(used, 8)
     target = np.full(chunks * width, slots.nowhere, np.int32)
     source = np.full((chunks * width, 3), slots.one, np.int32)
     target[places] = operations.target

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import lax
 
-from .._base.arrays import Array
+from .._base.arrays import Array, constant, namespace
 from .._base.numerics import ratio
 from .factor import NEVER, DenseBlock, Factor
 from .sweeps import along_states, dense_backward, dense_forward, rows_of, set_rows, sweep
@@ -52,11 +51,12 @@ def solve_transposed(factor: Factor, worth: Array, unit_rate: Array) -> Array:
 
 def middle_rate(factor: Factor) -> Array:
     """Return the geometric mean of the extreme escape rates, as a unit that has no derivative."""
-    logs, is_pivot = jnp.log(lax.stop_gradient(factor.escape)), factor.step != NEVER
+    xp, is_pivot = namespace(factor), factor.step != NEVER
+    logs = xp.log(constant(factor.escape))
     middle = (
         logs.max(where=is_pivot, initial=-700.0) + logs.min(where=is_pivot, initial=700.0)
     ) / 2
-    return jnp.exp(middle)
+    return xp.exp(middle)
 
 
 def _lifetimes(factor: Factor, unit_rate: Array) -> Array:

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax import custom_batching, lax
 
 from .._base.arrays import Array
+from .._base.batching import one_at_a_time
 from .factor import Schedule, Triangle
 from .result import PANEL
 
@@ -90,19 +91,6 @@ def run_chunks(schedule: Schedule, x: Array, gate: Array | None, transpose: bool
         return (_push if transpose else _pull)(Schedule(target, source, weight, 1), x, gate, x)
 
     return lax.fori_loop(jnp.zeros_like(schedule.used), schedule.used, step, x)
-
-
-def one_at_a_time(function: Callable[..., Any], batched: list[Any], *arguments: Any) -> Any:
-    """Map over a batch in sequence. vmap would copy the whole buffer on each write in a loop."""
-    leaves, tree = jax.tree.flatten(list(arguments))
-    flags = jax.tree.leaves(batched)
-
-    def call(mapped: list[Array]) -> Any:
-        parts = iter(mapped)
-        chosen = [next(parts) if flag else leaf for leaf, flag in zip(leaves, flags, strict=True)]
-        return function(*jax.tree.unflatten(tree, chosen))
-
-    return lax.map(call, [leaf for leaf, flag in zip(leaves, flags, strict=True) if flag])
 
 
 def _batching_as_columns(transpose: bool) -> Callable[..., Array]:

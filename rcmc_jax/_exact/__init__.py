@@ -1,4 +1,5 @@
-"""The exact solution exp(tK) p, as a series in the resolvent that an elimination gives.
+"""Exact answers, all from the low-fill elimination: x(t), its limit, and first passage.
 
-Start with `chebyshev.py` for the method, and `propagate.py` for the function.
+For x(t), read `chebyshev.py` for the method and `propagate.py` for the function; `stepper.py`
+serves concrete networks and `traced.py` traced ones. For the rest, start with `absorbing.py`.
 """

@@ -14,26 +14,45 @@ from jax import lax
 from .._base.arrays import Array
 from .._base.precision import EPSILON
 from .._elimination.factor import Factor
-from .._elimination.substitution import hand_on, take_back
+from .._elimination.substitution import solve, solve_transposed
 from .._elimination.sweeps import along_states
 
 # The series converges fastest at BEST_TAU. With more terms it also reaches rounding error for
 # every tau within a factor sqrt(SPAN) of that.
 BEST_TAU, SPAN = 23.0, 20.0
+# Beyond this many lifetimes of the fastest state, the sink's share of its outflow underflows.
+LONGEST = 1e270
 _TERMS_AT_BEST, _TERMS_OVER_SPAN = 40, 56
 _NODES, _TAIL = 256, 2
-# Several times are padded to a multiple of this, so that the series compiles for few shapes.
-_TIMES_AT_ONCE = 16
+_UNNOTICED = 1e-15
 
 
 class Resolvent(NamedTuple):
-    factor: Factor
-    # 1 / (g d_s) for each state s.
-    retention: Array
+    """R = (I - gK)^-1: every state leaks to the sink at the rate 1 / g, and all are eliminated."""
 
-    def apply(self, x: Array) -> Array:
-        y = hand_on(self.factor, x)
-        return take_back(self.factor, y * along_states(self.retention, y))
+    factor: Factor
+    leak: Array
+
+    def apply(self, x: Array, transpose: bool = False) -> Array:
+        return (solve_transposed if transpose else solve)(self.factor, x, self.leak)
+
+    def slow_states(self, sink: int) -> Array:
+        """Count the pivots that the leak affects. Past equilibrium, each closed class has one."""
+        forward, dense = self.factor.forward, self.factor.dense
+        count = ((forward.target == sink)[..., None] & (forward.weight > _UNNOTICED)).sum()
+        if dense is None:
+            return count
+        return (
+            count
+            + ((dense.members == sink)[None, None] & (dense.outflow.panels > _UNNOTICED)).sum()
+        )
+
+
+class Part(NamedTuple):
+    """The solution at some times, as (times, states, ...), and the estimate of its error."""
+
+    x: Array
+    error: Array
 
 
 class _Recurrence(NamedTuple):
@@ -46,11 +65,24 @@ class _Recurrence(NamedTuple):
     doubling: Array
 
 
-def coefficients(taus: np.ndarray) -> np.ndarray:
-    """Return the (terms, padded taus) coefficients of f in the polynomials T_m(2r - 1)."""
-    terms = _TERMS_AT_BEST
-    if len(taus) > 1:
-        terms, taus = _TERMS_OVER_SPAN, np.pad(taus, (0, -len(taus) % _TIMES_AT_ONCE), "edge")
+def group_times(times: np.ndarray) -> list[np.ndarray]:
+    """Split ascending positive times into groups that can share a factorisation."""
+    groups = []
+    while len(times):
+        group, times = np.split(times, [(times / SPAN).searchsorted(times[0], "right")])
+        groups.append(group)
+    return groups
+
+
+def step_for(group: np.ndarray) -> float:
+    """Return the g that serves these times best."""
+    return float(group[0] * np.sqrt(group[-1] / group[0]) / BEST_TAU)
+
+
+def coefficients(taus: np.ndarray, width: int) -> np.ndarray:
+    """Return the (terms, width) coefficients of f in T_m(2r - 1). The last tau is repeated."""
+    terms = _TERMS_AT_BEST if width == 1 else _TERMS_OVER_SPAN
+    taus = np.pad(taus, (0, width - len(taus)), "edge")
     odd = 2 * np.arange(_NODES) + 1
     # 1 / r - 1 = tan^2(angle / 2), which does not cancel near r = 1.
     values = np.exp(-np.outer(np.tan(odd * np.pi / (4 * _NODES)) ** 2, taus))
@@ -72,17 +104,29 @@ def series(
     def step(terms: _Recurrence, weight: Array) -> tuple[_Recurrence, Array]:
         current = terms.current
         total = terms.total + along_states(weight, terms.total) * current[None]
-        if transpose:
-            (image,) = jax.linear_transpose(resolvent.apply, current)(current)
-            norm = jnp.abs(current).max(axis=0)
-        else:
-            image, norm = resolvent.apply(current), jnp.abs(current).sum(axis=0)
+        image, sizes = resolvent.apply(current, transpose), jnp.abs(lax.stop_gradient(current))
+        norm = sizes.max(axis=0) if transpose else sizes.sum(axis=0)
         following = terms.doubling * (2 * image - current) - terms.previous
         return _Recurrence(current, following, total, jnp.full((), 2.0)), norm
 
     nothing = jnp.broadcast_to(0 * p, (weights.shape[1], *p.shape))
     terms, norms = lax.scan(step, _Recurrence(0 * p, p, nothing, jnp.ones(())), weights)
     return terms.total, lax.stop_gradient(_error(weights, norms))
+
+
+def repeated_series(resolvent: Resolvent, p: Array, weights: Array, count: int) -> Part:
+    """Apply the series of one tau `count` times. It never raises a 1-norm, so the errors add."""
+    if count == 1:
+        return Part(*series(resolvent, p, weights))
+
+    # For a gradient, only the start of each substep is kept.
+    @jax.checkpoint
+    def advance(start: Array, _: None) -> tuple[Array, Array]:
+        x, error = series(resolvent, start, weights)
+        return x[0], error
+
+    last, errors = lax.scan(advance, p, length=count)
+    return Part(last[None], errors.sum(axis=0))
 
 
 def _error(weights: Array, norms: Array) -> Array:

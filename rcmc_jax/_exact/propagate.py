@@ -1,12 +1,11 @@
 """`propagate`: check the arguments, and put the stepper's parts together."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.sparse as sp
 
 from .._base.alarms import warn_if
 from .._base.arrays import (
@@ -14,47 +13,68 @@ from .._base.arrays import (
     ArrayLike,
     device_of,
     is_traced,
+    namespace,
     on_host,
     pad_states,
     padded_size,
     to_device,
 )
-from .._base.checks import concrete, initial_vectors, positive_scalar, real_array, require
-from .._base.errors import AccuracyError, InputError, TracedError
+from .._base.checks import (
+    concrete,
+    initial_vectors,
+    positive_count,
+    positive_scalar,
+    real_array,
+    require,
+)
+from .._base.errors import InputError
 from .._base.memory import require_memory
-from .._base.precision import EPSILON
 from .._elimination.sweeps import add_rows
 from .._network.balance import components
-from .._network.network import Network, rates_by_source, require_network
-from .._rcmc.pivots.sparse import sparse
-from .stepper import Part, Stepper
+from .._network.classes import adjacency
+from .._network.network import Network, known_edges, require_network
+from . import traced
+from .chebyshev import Part
+from .stepper import Stepper
 
-# Beyond this many lifetimes of the fastest state, the sink's share of its outflow underflows.
-_LONGEST = 1e270
+TOLERANCE = 1e-10
+
+
+class Propagation(NamedTuple):
+    x: jax.Array
+    error: jax.Array
+    # The most that any time took.
+    substeps: int
 
 
 def propagate(
     net: Network,
     p: ArrayLike,
     times: ArrayLike,
-    tolerance: float = 1e-10,
+    tolerance: float = TOLERANCE,
     *,
     return_error: bool = False,
+    substeps: int = 1,
 ) -> Any:
     """Return x(t) = exp(tK) p, the exact solution of the master equation.
+
+    It runs under `jit`, `vmap`, `grad` and `jvp`, in p and in the network's numbers.
 
     Parameters
     ----------
     net : Network
-        A concrete one. It needs no detailed balance.
+        Its rates, energies and temperature may be traced, but not its edges. It needs no detailed
+        balance.
     p : (..., n) array
-        It may be traced.
     times : (T,) array, or one number
         Concrete and non-negative, in any order.
     tolerance : float
         The largest estimated 1-norm error, as a share of the total yield.
     return_error : bool
         Also return that estimate, with the shape (..., T).
+    substeps : int
+        The equal steps in which each time is reached. Long downhill chains and one-way cycles need
+        several. For a concrete network more are added as needed; traced code cannot add any.
 
     Returns
     -------
@@ -64,69 +84,82 @@ def propagate(
     Raises
     ------
     AccuracyError
-        If the tolerance cannot be met. For a traced p, the substeps are chosen for the worst p,
-        and an estimate that still exceeds the tolerance is a warning when the computation runs.
+        If the tolerance cannot be met. In traced code that is a warning when the computation runs.
+        Where only p is traced, the substeps are chosen for the worst p.
     """
-    require_network(net)
-    if is_traced(net):
-        raise TracedError(
-            "propagate factors the network on the host, so only p may be traced: close over the "
-            'network. For derivatives in the rates, use contraction.refactor or method="greedy".'
-        )
-    p = initial_vectors(p, net.num_states)
-    tolerance = positive_scalar(concrete(tolerance, "tolerance"), "tolerance")
-    times = real_array(concrete(times, "times"), "times")
-    if times.ndim > 1:
-        raise InputError(f"times must have one axis, but has the shape {times.shape}.")
-    require(times >= 0, times, "times", "a time must not be negative or NaN")
-    shape = (*p.shape[:-1], times.size, net.num_states)
-    require_memory(40.0 * math.prod(shape), f"A solution of shape {shape}", "Ask for fewer times.")
-
-    rates = rates_by_source(net)
-    distinct, place = np.unique(_effective_times(rates, times.ravel()), return_inverse=True)
-    xp: Any = np if on_host(p) else jnp
-    device = device_of(p, net)
-    # The sink and the padding state follow the network's own.
-    start = xp.moveaxis(xp.asarray(pad_states(p, padded_size(net.num_states + 2))), -1, 0)
-    total = start.sum(axis=0)
-    parts = [Part(start[None], 0 * total[None])]
-    parts += Stepper(rates, start, total, tolerance, device_of(net)).solutions(
-        distinct[distinct > 0]
-    )
-    x, error = (xp.concatenate(arrays) for arrays in zip(*parts, strict=True))
-
-    size, rows = net.num_states, place.reshape(times.shape) + int((distinct > 0).all())
-    x = _restored(xp.moveaxis(x[:, :size], 1, 0), start[:size, None], components(rates), xp)
-    x, error = xp.moveaxis(x, (0, 1), (-1, -2))[..., rows, :], xp.moveaxis(error, 0, -1)[..., rows]
-    if xp is np:
-        x, error = to_device((x, error), device)
-    if is_traced(p):
-        warn_if(~(error <= tolerance), f"propagate's error estimate exceeds {tolerance:g}.")
+    x, error, _ = propagation(net, p, times, tolerance, substeps)
     return (x, error) if return_error else x
 
 
-def _effective_times(rates: sp.csr_array, times: np.ndarray) -> np.ndarray:
-    """Replace times too short to change x by 0, and cap those long past equilibrium."""
-    fastest = float(rates.sum(axis=1).max())
-    if fastest == 0:
-        return np.zeros_like(times)
-    longest = min(_LONGEST / fastest, _LONGEST)
-    if (times > longest).any():
-        elimination = sparse(rates, np.inf, 0.0)
-        if float(elimination.escape[elimination.steady].min()) * longest < 1e20:
-            raise AccuracyError(
-                f"The network has not settled by t = {longest:.3g}, and later times leave the "
-                "range of a double. Ask for an earlier time."
-            )
-    return np.where(times < 0.1 * EPSILON / fastest, 0.0, np.minimum(times, longest))
+def propagation(
+    net: Network, p: ArrayLike, times: ArrayLike, tolerance: float = TOLERANCE, substeps: int = 1
+) -> Propagation:
+    require_network(net)
+    size, (sources, targets) = net.num_states, known_edges(net)
+    p, substeps = initial_vectors(p, size), positive_count(substeps, "substeps")
+    tolerance = positive_scalar(concrete(tolerance, "tolerance"), "tolerance")
+    times = _checked_times(times)
+    shape = (*p.shape[:-1], times.size, size)
+    require_memory(40.0 * math.prod(shape), f"A solution of shape {shape}", "Ask for fewer times.")
+
+    is_varied = is_traced(net.rates)
+    xp = np if on_host(p) and not is_varied else jnp
+    # The sink and the padding state follow the network's own.
+    start = xp.moveaxis(xp.asarray(pad_states(p, padded_size(size + 2))), -1, 0)
+    total = start.sum(axis=0)
+    total = total + (total == 0).astype(float)
+    parts = [Part(start[None], 0 * total[None])]
+    if is_varied:
+        distinct, place = np.unique(traced.effective_times(times.ravel()), return_inverse=True)
+        if distinct.any():
+            parts.append(traced.solutions(net, start, total, distinct[distinct > 0], substeps))
+    else:
+        stepper = Stepper(net, start, total, tolerance, substeps)
+        distinct, place = np.unique(stepper.effective_times(times.ravel()), return_inverse=True)
+        parts += stepper.solutions(distinct[distinct > 0])
+        present, substeps = np.asarray(net.rates) > 0, stepper.most_substeps
+        sources, targets = sources[present], targets[present]
+    x, error = (xp.concatenate(arrays) for arrays in zip(*parts, strict=True))
+
+    component = components(adjacency(size, sources, targets))
+    rows = place.reshape(times.shape) + int((distinct > 0).all())
+    finish = _finished if xp is np else _finished_in_jax
+    x, error = finish(x, error, start, rows, component)
+    if xp is np:
+        x, error = to_device((x, error), device_of(p, net))
+    if is_traced(error):
+        remedy = f" Raise substeps, which is {substeps}, or the tolerance." if is_varied else ""
+        warn_if(~(error <= tolerance), f"propagate's error estimate exceeds {tolerance:g}.{remedy}")
+    return Propagation(x, error, substeps)
 
 
-def _restored(x: Array, p: Array, component: np.ndarray, xp: Any) -> Array:
+def _checked_times(times: ArrayLike) -> np.ndarray:
+    array = real_array(concrete(times, "times"), "times")
+    if array.ndim > 1:
+        raise InputError(f"times must have one axis, but has the shape {array.shape}.")
+    require(array >= 0, array, "times", "a time must not be negative or NaN")
+    return array
+
+
+def _finished(x: Array, error: Array, start: Array, rows: Array, component: Array) -> Part:
+    """Turn (distinct times, padded states, ...) into the caller's (..., times, states)."""
+    xp, size = namespace(x), len(component)
+    x = _restored(xp.moveaxis(x[:, :size], 1, 0), start[:size, None], component)
+    x, error = xp.moveaxis(x, (0, 1), (-1, -2)), xp.moveaxis(error, 0, -1)
+    return Part(x[..., rows, :], error[..., rows])
+
+
+# One compilation, and not one for each operation.
+_finished_in_jax = jax.jit(_finished)
+
+
+def _restored(x: Array, p: Array, component: Array) -> Array:
     """Clip negative yields, and give each component its mass back. States are the first axis."""
+    xp = namespace(x)
 
     def mass(values: Array) -> Array:
         if xp is jnp:
-            return add_rows(0 * values[: component.max() + 1], component, values)
+            return add_rows(0 * values, component, values)
         order = np.argsort(component, kind="stable")
         return np.add.reduceat(values[order], np.unique(component[order], return_index=True)[1])
 

@@ -1,20 +1,37 @@
-"""Choose the factorisations and the substeps that meet a tolerance. Host code around `series`."""
+"""For a concrete network, choose the substeps that meet a tolerance. Host code around `series`."""
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import jax
 import numpy as np
-import scipy.sparse as sp
 
-from .._base.arrays import Array, Device, is_traced, take
+from .._base.arrays import Array, device_of, is_traced, round_up, take, to_device
 from .._base.errors import AccuracyError
-from .._base.precision import EPSILON
-from .chebyshev import BEST_TAU, SPAN, Resolvent, coefficients, series
-from .resolvent import factor_resolvent
+from .._base.precision import EPSILON, TINY
+from .._base.progress import report_share
+from .._elimination.factorise import Edges, Recipe, eliminate_edges
+from .._elimination.layout import make_factor
+from .._network.classes import count_closed_classes
+from .._network.network import Network, known_edges
+from .chebyshev import (
+    BEST_TAU,
+    LONGEST,
+    Part,
+    Resolvent,
+    coefficients,
+    group_times,
+    repeated_series,
+    series,
+    step_for,
+)
 
+# A rate below this over g moves at most about 1e-18 of the yield in the times that g serves.
+_NEGLIGIBLE = 1e-20
+# Several times are padded to a multiple of this, so that the series compiles for few shapes.
+_TIMES_AT_ONCE = 16
 _MOST_SUBSTEPS = 4096
 # No substep's estimate is below this, so more substeps than tolerance / _FLOOR cannot help.
 _FLOOR = 25 * EPSILON
@@ -23,38 +40,79 @@ _FLOOR = 25 * EPSILON
 _PROBES, _NORM_GAP, _PROBE_DOUBT = 4, 4.0, 16
 
 
-class Part(NamedTuple):
-    """The solution at some times, as (times, states, ...), and its relative error estimate."""
-
-    x: Array
-    error: Array
-
-
 class _Trial(NamedTuple):
     # The worst estimate for each time, and the solution. For a traced p it is computed on demand.
     estimates: np.ndarray
     part: Callable[[], Part]
 
 
+class _Resolvents:
+    """The resolvents of a concrete network for any g up to `largest`, all in one order."""
+
+    def __init__(self, network: Network, largest: float) -> None:
+        self.largest, self.rates, self.device = (
+            largest,
+            np.asarray(network.rates),
+            device_of(network),
+        )
+        sources, targets = known_edges(network)
+        self.edges = Edges(sources, targets, np.ones(network.num_states, bool))
+        # What is negligible for the largest g is so for every other.
+        smallest_rate = max(_NEGLIGIBLE / largest, TINY)
+        self.elimination = eliminate_edges(
+            self.edges, self.rates, self._leaks(largest), smallest_rate
+        )
+        self.first = make_factor(self.elimination)
+
+    def at(self, g: float) -> Resolvent:
+        with jax.core.eval_context():
+            factor = (
+                self.first if g == self.largest else self._recipe.factor(self.rates, self._leaks(g))
+            )
+        return to_device(Resolvent(factor, np.float64(1 / g)), self.device)
+
+    def _leaks(self, g: float) -> np.ndarray:
+        return np.full(len(self.edges.chosen), 1 / g)
+
+    @cached_property
+    def _recipe(self) -> Recipe:
+        return to_device(Recipe.of(self.edges, self.elimination, self.first), self.device)
+
+
 class Stepper:
     """Propagates p, of shape (padded states, ...), whose sums over the states are `total`."""
 
     def __init__(
-        self, rates: sp.csr_array, p: Array, total: Array, tolerance: float, device: Device
+        self, network: Network, p: Array, total: Array, tolerance: float, fewest_substeps: int
     ) -> None:
-        self.rates, self.p, self.tolerance, self.device = rates, p, tolerance, device
+        self.network, self.p, self.total, self.tolerance = network, p, total, tolerance
         # Probes overestimate. Where more substeps no longer help, the real p gets its chance.
         self.acceptable = tolerance * (_PROBE_DOUBT if is_traced(p) else 1)
-        self.total = total + (total == 0).astype(float)
+        self.fewest_substeps = self.most_substeps = fewest_substeps
+        sources, _ = known_edges(network)
+        self.fastest = float(np.bincount(sources, np.asarray(network.rates), 1).max())
+        self.longest = LONGEST / max(self.fastest, 1.0)
+
+    def effective_times(self, times: np.ndarray) -> np.ndarray:
+        """Replace times too short to change x by 0, and cap those long past equilibrium."""
+        if self.fastest == 0:
+            return np.zeros_like(times)
+        return np.where(times < 0.1 * EPSILON / self.fastest, 0.0, np.minimum(times, self.longest))
 
     def solutions(self, times: np.ndarray) -> Iterator[Part]:
-        """Yield x at ascending positive times. Those within `SPAN` share a factorisation."""
-        while len(times):
-            group, times = np.split(times, [times.searchsorted(SPAN * times[0], "right")])
-            if len(group) == 1:
-                yield self._in_substeps(group[0])
+        """Yield x at ascending positive effective times, with errors as shares of the total."""
+        if len(times) == 0:
+            return
+        self.resolvents = _Resolvents(self.network, step_for(times[-1:] / self.fewest_substeps))
+        if times[-1] == self.longest:
+            self._require_settled()
+        groups = group_times(times)
+        for done, group in enumerate(groups):
+            report_share(done / len(groups))
+            if len(group) == 1 or self.fewest_substeps > 1:
+                yield from map(self._in_substeps, group)
                 continue
-            g = math.sqrt(group[0]) * math.sqrt(group[-1]) / BEST_TAU
+            g = step_for(group)
             estimates, part = self._try(g, group / g, 1)
             for i, time in enumerate(group):
                 if estimates[i] <= self.tolerance:
@@ -62,12 +120,24 @@ class Stepper:
                 else:
                     yield self._in_substeps(time)
 
+    def _require_settled(self) -> None:
+        size, (sources, targets) = self.network.num_states, known_edges(self.network)
+        closed = count_closed_classes(size, sources, targets, self.network.rates)
+        if Resolvent(self.resolvents.first, 0.0).slow_states(size) > closed:
+            raise AccuracyError(
+                f"The network has not settled by t = {self.longest:.3g}, and later times leave the "
+                "range of a double. Ask for an earlier time."
+            )
+
     def _in_substeps(self, time: float) -> Part:
-        count, best = 1, math.inf
-        while count <= _MOST_SUBSTEPS and (count == 1 or count * _FLOOR <= self.tolerance):
+        count, best = self.fewest_substeps, math.inf
+        while count == self.fewest_substeps or count <= min(
+            _MOST_SUBSTEPS, self.tolerance / _FLOOR
+        ):
             estimates, part = self._try(time / count / BEST_TAU, np.array([BEST_TAU]), count)
             settled = best / 2 < estimates[0] <= self.acceptable
             if estimates[0] <= self.tolerance or settled:
+                self.most_substeps = max(self.most_substeps, count)
                 return part()
             count, best = 2 * count, min(best, estimates[0])
         raise AccuracyError(
@@ -76,15 +146,20 @@ class Stepper:
         )
 
     def _try(self, g: float, taus: np.ndarray, count: int) -> _Trial:
-        """Apply exp(tau g K) `count` times. It never raises a 1-norm, so the errors add."""
-        resolvent = factor_resolvent(self.rates, g, self.device)
-        weights = coefficients(taus)
+        """Apply exp(tau g K) `count` times."""
+        resolvent = self.resolvents.at(g)
+        weights = coefficients(taus, 1 if len(taus) == 1 else round_up(len(taus), _TIMES_AT_ONCE))
         if not is_traced(self.p):
             part, estimates = self._repeat(resolvent, weights, count, self.p, self.total, False)
             return _Trial(estimates, lambda: part)
+
+        def traced_part() -> Part:
+            x, error = repeated_series(resolvent, self.p, weights, count)
+            return Part(x, error / self.total[None])
+
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.p), _PROBES))
         _, estimates = self._repeat(resolvent, weights, count, signs, 1 / _NORM_GAP, True)
-        return _Trial(estimates, cache(lambda: self._repeat_traced(resolvent, weights, count)))
+        return _Trial(estimates, cache(traced_part))
 
     def _repeat(
         self,
@@ -106,15 +181,3 @@ class Stepper:
                 # What all the substeps would come to, at this pace.
                 return Part(x, error), np.minimum(estimates, 1e100) * (count / done)
         return Part(x, error), estimates
-
-    def _repeat_traced(self, resolvent: Resolvent, weights: np.ndarray, count: int) -> Part:
-        def advance(start: Array, _: None) -> tuple[Array, Array]:
-            x, error = series(resolvent, start, weights)
-            return x[0], error
-
-        if count == 1:
-            x, error = series(resolvent, self.p, weights)
-        else:
-            last, errors = jax.lax.scan(advance, self.p, length=count)
-            x, error = last[None], errors.sum(axis=0)
-        return Part(x, error / self.total[None])

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._base.errors import InputError
 from .._network import units
 from .._network.balance import components
+from .._network.classes import adjacency
 from .._network.energies import Energies, highest_ends
 from .._network.network import Network, checked_labels, finish, from_landscape, submerged_remark
 from .contents import Contents, Landscape, Rates
@@ -93,8 +93,8 @@ def _underflow_remark(network: Network, stated: np.ndarray, contents: Contents) 
         return None
 
     def parts(joined: np.ndarray) -> int:
-        ends, shape = (sources[joined], targets[joined]), (network.num_states,) * 2
-        return int(components(sp.csr_array((np.ones(len(ends[0])), ends), shape)).max()) + 1
+        graph = adjacency(network.num_states, sources[joined], targets[joined])
+        return int(components(graph).max()) + 1
 
     before, after = parts(lost | (rates > 0)), parts(rates > 0)
     if after == before:

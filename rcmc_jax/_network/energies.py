@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import Array, ArrayLike, is_traced, namespace
 from .._base.checks import require
 from .._base.errors import InputError
-from .._base.numerics import ratio
+from .._base.numerics import divide
 
 
 @jax.tree_util.register_dataclass
@@ -55,7 +55,6 @@ def highest_ends(states: Array, edges: Array) -> Array:
 
 def eyring_rates(energies: Energies) -> tuple[Array, Array, Array]:
     """Return sources, targets and rates: every edge forwards, then every edge backwards."""
-    traced = is_traced(energies)
     xp = namespace(energies)
     ends = namespace(energies.edges)
     sources, targets = ends.ravel(energies.edges.T), ends.ravel(energies.edges.T[::-1])
@@ -63,6 +62,6 @@ def eyring_rates(energies: Energies) -> tuple[Array, Array, Array]:
     barriers = xp.where(sources == targets, 0.0, barriers)
     # The prefactor goes inside the exponential, so that a rate underflows only when it must.
     with np.errstate(over="ignore"):
-        heights = (ratio if traced else np.divide)(barriers, energies.thermal_energy)
+        heights = divide(barriers, energies.thermal_energy)
         rates = xp.where(sources == targets, 0.0, xp.exp(xp.log(energies.prefactor) - heights))
     return sources, targets, rates

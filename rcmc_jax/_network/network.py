@@ -19,6 +19,7 @@ from .._base.arrays import (
     Matrix,
     device_of,
     is_traced,
+    known_on_host,
     namespace,
     to_device,
 )
@@ -143,6 +144,40 @@ class Network:
             warn(remark)
         return network
 
+    def with_energies(
+        self, state_energies: ArrayLike | None = None, ts_energies: ArrayLike | None = None
+    ) -> "Network":
+        """Return the network with other energies, in the order and the unit of `self.energies`.
+
+        They may be traced. The edges, labels, temperature and prefactor stay. A transition state
+        below one of its ends is kept, without a warning.
+        """
+        require_x64()
+        if self.energies is None:
+            raise InputError("This network has bare rates and no energies; use with_rates.")
+        energies = known_on_host(self.energies)
+        if state_energies is not None:
+            states = finite_vector(state_energies, "state_energies", self.num_states)
+            energies = replace(energies, states=states)
+        if ts_energies is not None:
+            peaks = finite_vector(ts_energies, "ts_energies", len(energies.edges))
+            energies = replace(energies, transition_states=peaks)
+        return from_landscape(energies, self._labels, device_of(state_energies, ts_energies, self))
+
+    def with_rates(self, rates: ArrayLike) -> "Network":
+        """Return the network with other rates, in the order of `self.rates`. They may be traced.
+
+        The edges and labels stay. The result has no energies and no `log_stationary`.
+        """
+        require_x64()
+        device, values = device_of(rates, self), finite_vector(rates, "rates", len(self.rates))
+        if not is_traced(values):
+            require(values >= 0, values, "rates", "a rate must not be negative")
+        sources, targets = known_on_host((self.sources, self.targets))
+        values = namespace(values, sources).where(sources == targets, 0.0, values)
+        network = Network(sources, targets, values, None, None, self.num_states, self._labels)
+        return finish(network, device)
+
     @cached_property
     def labels(self) -> tuple[str, ...]:
         """The name of each state. By default it is the index, as text."""
@@ -188,6 +223,17 @@ def rates_by_source(network: Network) -> sp.csr_array:
     matrix = sp.csr_array((rates, (sources, targets)), shape=(network.num_states,) * 2)
     matrix.eliminate_zeros()
     return matrix
+
+
+def known_edges(network: Network) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sources and the targets, for work whose order depends on them."""
+    if is_traced(network.sources, network.targets):
+        raise TracedError(
+            "The network's edges are traced, but must be known. Close over the network, or over "
+            "its edges, and pass only numbers as arguments: build it inside the traced function "
+            "with net.with_energies or net.with_rates."
+        )
+    return np.asarray(network.sources), np.asarray(network.targets)
 
 
 def require_network(network: object) -> None:

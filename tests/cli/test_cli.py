@@ -132,6 +132,37 @@ def test_sensitivity_matches_the_branching_ratio(command, tmp_path):
     assert_close(slopes["kinetic product"], share * (1 - share) / thermal, 1e-3)
 
 
+def test_exact_sensitivity_sees_what_rcmc_misses(command, tmp_path):
+    options = "sensitivity", TABLE, "--product", "stable product", "--time", "1h"
+    assert re.search("0.0016.*exact one is 0.12.*--exact", command(*options).err)
+    assert command(*options, "--exact", "-o", tmp_path / "out.csv").err == ""
+    header, *rows = read_csv(tmp_path / "out.csv")
+    assert header == ["kind", "label", "from", "to", "derivative"]
+    net = rcmc.load(TABLE)
+    ahead, behind = (
+        rcmc.propagate(net.with_energies(net.energies.states + x * unit(5, 3)), unit(5), 3600)[4]
+        for x in (1e-4, -1e-4)
+    )
+    (slope,) = (float(row[4]) for row in rows if row[1] == "kinetic product")
+    assert_close(slope, (ahead - behind) / 2e-4, 1e-7)
+    assert round(slope, 3) == 0.046
+
+
+def test_only_a_trajectory_needs_greedys_order(command, tmp_path, monkeypatch):
+    def too_large(*_):
+        raise rcmc.TooLargeError("It does not fit.")
+
+    monkeypatch.setattr("rcmc_jax._rcmc.contract.sparse", too_large)
+    output, plot = ["-o", tmp_path / "out.csv"], ["--plot", tmp_path / "plot.png"]
+    for arguments in ([], ["--last", *output], ["--exact", *output]):
+        assert command("run", TABLE, *arguments).err == ""
+    command("superstates", TABLE)
+    assert "leaves its steps out" in command("run", TABLE, "--exact", *plot).err
+    assert plot[1].read_bytes().startswith(b"\x89PNG")
+    for arguments in (output, plot):
+        assert "does not fit" in command("run", TABLE, *arguments, status=1).err
+
+
 def test_superstates(command, tmp_path):
     printed = command("superstates", TABLE, "--time", "1ms", "-o", tmp_path / "out.csv")
     assert re.search(r"reactant +1.00000 +reactant \(100%\), conformer \(100%\)", printed.out)

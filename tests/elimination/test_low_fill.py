@@ -22,7 +22,8 @@ def eliminated(K, chosen, **options):
 @pytest.mark.parametrize("always_sparse", [0, 100], ids=["dense", "sparse"])
 @pytest.mark.parametrize("seed", range(3))
 def test_solves_are_relatively_accurate(seed, always_sparse, monkeypatch):
-    monkeypatch.setattr(low_fill, "_ALWAYS_SPARSE", always_sparse)
+    monkeypatch.setattr(low_fill, "_FEW_STATES", always_sparse)
+    monkeypatch.setattr(low_fill, "_FEW_RATES", 0)
     rng, size = np.random.default_rng(seed), 24
     edges = (rng.random((size, size)) < 0.15) | np.roll(np.eye(size, dtype=bool), 1, 0)
     K = 10 ** rng.uniform(-20, 20, (size, size)) * edges * (1 - np.eye(size))

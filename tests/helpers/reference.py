@@ -66,7 +66,11 @@ def yields(rates, steady, p):
 
 def exponential(rates, t, p):
     """Return exp(tK) p, by a Taylor series and squaring."""
-    A = generator(rates) * Decimal(t)
+    return exponential_in_decimals(generator(rates), t, p).astype(float)
+
+
+def exponential_in_decimals(K, t, p):
+    A = K * Decimal(t)
     squarings = int(max(-A.diagonal())).bit_length() + 10
     A = A / 2**squarings
     total = term = decimals(np.eye(len(A)))
@@ -75,4 +79,23 @@ def exponential(rates, t, p):
         total = total + term
     for _ in range(squarings):
         total = total @ total
-    return (total @ decimals(p)).astype(float)
+    return total @ decimals(p)
+
+
+def eyring(energies, edges, thermal, prefactor):
+    """Return K for the decimal energies of the states, and then of the edges."""
+    size = len(energies) - len(edges)
+    K = decimals(np.zeros((size, size)))
+    for (a, b), peak in zip(edges, energies[size:], strict=True):
+        for source, target in ((a, b), (b, a)):
+            rate = Decimal(prefactor) * ((energies[source] - peak) / Decimal(thermal)).exp()
+            K[target, source] += rate
+            K[source, source] -= rate
+    return K
+
+
+def slope(function, x, direction):
+    """Differentiate a function of decimals along a direction."""
+    step = decimals(direction) * Decimal("1e-40")
+    change = function(decimals(x) + step) - function(decimals(x) - step)
+    return np.asarray(change / Decimal("2e-40")).astype(float)

@@ -1,7 +1,5 @@
 """Foresee a fill that cannot fit, minutes before the rounds would get there. Host code."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._base.arrays import shareable_zeros
@@ -29,8 +27,7 @@ def require_future_room(rest: Remainder) -> None:
         return
     steady = np.append((rest.level >= 0).nonzero()[0], order[:jump])
     # A guessed order may take every state of a component, so each gets a negligible way out.
-    graph = Graph.of(rest.original, rest.smallest_rate)
-    graph = replace(graph, exits=np.full(graph.size, rest.smallest_rate))
+    graph = Graph.of(rest.original, rest.smallest_rate, np.full(len(rest.live), rest.smallest_rate))
     try:
         factor, _ = factor_steady(graph, steady, rest.smallest_rate)
     except RangeError:

@@ -1,0 +1,58 @@
+"""Batches that are better taken one member at a time. Traced code."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax import custom_batching, lax
+from jax.custom_derivatives import SymbolicZero
+
+from .arrays import Array
+
+
+def one_at_a_time(function: Callable[..., Any], batched: list[Any], *arguments: Any) -> Any:
+    """Map over a batch in sequence. vmap would copy the whole buffer on each write in a loop."""
+    leaves, tree = jax.tree.flatten(list(arguments))
+    flags = jax.tree.leaves(batched)
+
+    def call(mapped: list[Array]) -> Any:
+        parts = iter(mapped)
+        chosen = [next(parts) if flag else leaf for leaf, flag in zip(leaves, flags, strict=True)]
+        return function(*jax.tree.unflatten(tree, chosen))
+
+    return lax.map(call, [leaf for leaf, flag in zip(leaves, flags, strict=True) if flag])
+
+
+def in_sequence_under_vmap(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """Let vmap take a batch of first arguments in sequence, so that each stays in the cache.
+
+    Derivatives are those of `function` itself, since JAX cannot transpose a custom rule.
+    """
+    mapped = custom_batching.custom_vmap(function)
+
+    @mapped.def_vmap
+    def _(size: int, batched: list[Any], *arguments: Any) -> tuple[Any, Any]:
+        if any(jax.tree.leaves(batched[0])):
+            result = one_at_a_time(mapped, batched, *arguments)
+        else:
+            axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
+            result = jax.vmap(function, axes)(*arguments)
+        return result, jax.tree.map(lambda _: True, result)
+
+    def derivative(primals: Any, tangents: Any) -> tuple[Any, Any]:
+        """Differentiate in the inputs that vary alone: zeros would cost as much as they do."""
+        leaves, tree = jax.tree.flatten(primals)
+        changes = jax.tree.leaves(tangents)
+        varied = [i for i, change in enumerate(changes) if not isinstance(change, SymbolicZero)]
+
+        def of_varied(*values: Array) -> Any:
+            given = dict(zip(varied, values, strict=True))
+            return function(
+                *jax.tree.unflatten(tree, [given.get(i, x) for i, x in enumerate(leaves)])
+            )
+
+        return jax.jvp(of_varied, [leaves[i] for i in varied], [changes[i] for i in varied])
+
+    wrapped = jax.custom_jvp(lambda first, second: mapped(first, second))
+    wrapped.defjvp(derivative, symbolic_zeros=True)
+    return wrapped

@@ -1,0 +1,93 @@
+"""Factor a set of states from a list of rates, which may be traced.
+
+Known rates are eliminated on the host. For traced ones the host plans the elimination from the
+edges alone, and `refactor_at` does the arithmetic.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import scipy.sparse as sp
+
+from .._base.arrays import Array, is_traced, namespace, padded_size
+from .._base.precision import TINY
+from .factor import Factor
+from .graph import Graph
+from .layout import make_factor
+from .low_fill import eliminate_states
+from .refactor import refactor_at
+from .refactor_plan import Plan, Slots, find_slots, make_plan, plan_shape
+from .result import Elimination
+
+
+class Edges(NamedTuple):
+    """Known ends of some rates, and the mask of the states to eliminate."""
+
+    sources: np.ndarray
+    targets: np.ndarray
+    chosen: np.ndarray
+
+
+class Recipe(NamedTuple):
+    """An order of elimination, ready for any rates on the same edges. A pytree."""
+
+    pattern: Factor
+    plan: Plan
+    # The slot of each rate, and then of each state's leak, and then padding.
+    places: Array
+
+    @classmethod
+    def of(cls, edges: Edges, elimination: Elimination, pattern: Factor) -> "Recipe":
+        plan, sink = make_plan(pattern, plan_shape(elimination)[1]), len(edges.chosen)
+        sources = np.append(edges.sources, np.arange(sink))
+        targets = np.where(edges.chosen[edges.targets], edges.targets, sink)
+        targets = np.append(targets, np.full(sink, sink))
+        places = find_slots(pattern, plan.lookup, sources, targets, np)
+        padding = 0, padded_size(len(places)) - len(places)
+        places = np.pad(places, padding, constant_values=Slots.of(pattern).nowhere)
+        return cls(pattern, plan, places.astype(np.int32))
+
+    def factor(self, rates: Array, leaks: Array) -> Factor:
+        padding = np.zeros(len(self.places) - len(rates) - len(leaks))
+        values = namespace(rates, leaks).concatenate([rates, leaks, padding])
+        return refactor_at(self.pattern, self.plan, self.places, values)
+
+
+def factorise(edges: Edges, rates: Array, leaks: Array) -> Factor:
+    """Eliminate the chosen states. Rates to the others lead to the sink, and so do the leaks."""
+    if is_traced(rates, leaks):
+        return recipe_for(edges).factor(rates, leaks)
+    return make_factor(eliminate_edges(edges, rates, leaks, TINY))
+
+
+def eliminate_edges(
+    edges: Edges,
+    rates: np.ndarray,
+    leaks: np.ndarray,
+    smallest_rate: float,
+    pattern_only: bool = False,
+) -> Elimination:
+    size, proper = len(edges.chosen), edges.sources != edges.targets
+    ends = edges.sources[proper], edges.targets[proper]
+    graph = Graph.of(sp.csr_array((rates[proper], ends), (size, size)), smallest_rate, leaks)
+    with jax.core.eval_context():
+        return eliminate_states(
+            graph.lumped(edges.chosen), edges.chosen, smallest_rate, pattern_only
+        )
+
+
+def recipe_for(edges: Edges) -> Recipe:
+    """Plan with nothing dropped. Outside jit, each call would plan again, so a few are kept."""
+    sources, targets = (ends.astype(np.int32).tobytes() for ends in (edges.sources, edges.targets))
+    return _recipe(sources, targets, edges.chosen.tobytes())
+
+
+@lru_cache(maxsize=3)
+def _recipe(sources: bytes, targets: bytes, chosen: bytes) -> Recipe:
+    ends = (np.frombuffer(ends, np.int32) for ends in (sources, targets))
+    edges = Edges(next(ends), next(ends), np.frombuffer(chosen, bool))
+    rates, leaks = np.ones(len(edges.sources)), np.ones(len(edges.chosen))
+    elimination = eliminate_edges(edges, rates, leaks, TINY, pattern_only=True)
+    return Recipe.of(edges, elimination, make_factor(elimination, tight=True))

@@ -1,0 +1,81 @@
+"""The time that a network spends in a set of states before it leaves them, for any rates.
+
+First passage and equilibrium are both this, for different sets. Each function here runs on NumPy
+for known numbers, and in JAX for traced ones, around jitted solves.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._base.alarms import warn_if
+from .._base.arrays import Array, constant, is_traced, namespace, pad_states, to_device
+from .._elimination.factor import Factor
+from .._elimination.factorise import Edges, factorise
+from .._elimination.result import RangeError
+from .._elimination.substitution import middle_rate, solve, solve_transposed
+
+# The fastest rate is scaled to 2 to this power, so that rare detours do not underflow.
+_FASTEST_EXPONENT = 200
+
+
+class Absorbing(NamedTuple):
+    """N = (-K_SS)^-1 for the eliminated states S. A pytree.
+
+    Times come in units of 1 / `unit`, a rate amid the network's own, so that they stay in range.
+    """
+
+    factor: Factor
+    # The same rate, as the scaled factor knows it and as the caller does.
+    scaled_unit: Array
+    unit: Array
+
+    @classmethod
+    def of(cls, edges: Edges, rates: Array, is_drained: Array) -> "Absorbing":
+        """Factor the chosen states. Those that are `is_drained` also get a fast way out."""
+        xp = namespace(rates, is_drained)
+        fastest = xp.max(constant(rates), initial=0.0)
+        scale = xp.ldexp(1.0, xp.minimum(_FASTEST_EXPONENT - xp.frexp(fastest)[1], 1000))
+        leaks = xp.where(is_drained, 2.0**_FASTEST_EXPONENT, 0.0)
+        factor = factorise(edges, rates * scale, leaks)
+        scaled_unit = middle_rate(factor)
+        return cls(factor if xp is jnp else to_device(factor), scaled_unit, scaled_unit / scale)
+
+    def occupation(self, p: Array) -> Array:
+        """Return N p for p of shape (..., n): the time spent in each state."""
+        return self._apply(p, transpose=False)
+
+    def gathered(self, worth: Array) -> Array:
+        """Return N^T worth: from each start, the sum of `worth` over the time spent."""
+        return self._apply(worth, transpose=True)
+
+    def time_when_drained(self) -> Array:
+        """Return the occupation of a drained state that has no other way out, per visit."""
+        return self.scaled_unit / 2.0**_FASTEST_EXPONENT
+
+    def _apply(self, x: Array, transpose: bool) -> Array:
+        padded = pad_states(x, len(self.factor.step))
+        if is_traced(self, padded):
+            return _solve(self, padded, transpose)[..., : x.shape[-1]]
+        with jax.core.eval_context():
+            return np.asarray(_solve(self, padded, transpose))[..., : x.shape[-1]]
+
+
+@jax.jit(static_argnames="transpose")
+def _solve(system: Absorbing, x: Array, transpose: bool) -> Array:
+    method = solve_transposed if transpose else solve
+    return jnp.moveaxis(method(system.factor, jnp.moveaxis(x, -1, 0), system.scaled_unit), 0, -1)
+
+
+def in_range(values: Array, matters: Array = True) -> Array:
+    """Refuse numbers that have overflowed. Traced code warns instead, and gives inf."""
+    xp = namespace(values, matters)
+    overflowed = ~xp.isfinite(values) & matters
+    if xp is np:
+        if overflowed.any():
+            raise RangeError
+        return values
+    warn_if(overflowed, f"{RangeError()} The results are invalid.")
+    return jnp.where(overflowed, jnp.inf, values)
