@@ -1,8 +1,6 @@
 """The figures of docs/accuracy.md: RCMC against the exact solution, and `propagate` against SciPy.
 
-python benchmarks/accuracy.py DATA [--cap SECONDS]
-
-DATA holds the networks and their independent reference results, in networks/ and real/.
+python benchmarks/accuracy.py [--lj13 FOLDER] [--cap SECONDS]
 """
 
 import argparse
@@ -14,18 +12,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import outside
 import scipy.integrate
 import scipy.linalg
+import scipy.sparse as sp
 from measure import machine, markdown_row, markdown_table, timed
-from networks import DAY
+from networks import DAY, searchlike, synthetic
 
 import rcmc_jax as rcmc
 
-REAL = {
-    "grrm-pd138": {"orientation": "row"},
-    "pathsample-9state": {"temperature": 0.5, "unit": "reduced"},
-    "pathsample-lj13": {"temperature": 0.1, "unit": "reduced"},
-}
 SOLVERS = ("expm", "BDF", "Radau")
 
 
@@ -36,23 +31,36 @@ class Case(NamedTuple):
     reference: np.ndarray | None
 
 
-def cases(data: Path) -> Iterator[Case]:
-    for name, options in REAL.items():
-        expected, net = (
-            np.load(data / "real" / name / "expected.npz"),
-            rcmc.load(data / "real" / name, **options),
-        )
-        yield Case(name, net, float(expected["t_max"]), expected["exact_from_uniform"])
-    for size in (1765, 6199, 12215):
-        stem = data / "networks" / f"synthetic{size}"
-        expected, net = np.load(f"{stem}_expected.npz"), rcmc.load(f"{stem}_MinPATH.rrm")
-        if "exact_times" not in expected:
-            yield Case(stem.name, net, DAY, None)
-            continue
-        for t, reference in zip(
-            expected["exact_times"], expected["exact_from_uniform"], strict=True
-        ):
-            yield Case(stem.name, net, float(t), reference)
+def by_squaring(net: rcmc.Network, t: float) -> np.ndarray:
+    """Return x(t) from a uniform start, by a method that shares nothing with `propagate`.
+
+    A short step of the uniformised chain is a sum of non-negative matrices, and so is its square.
+    """
+    K, size = net.rate_matrix(), net.num_states
+    fastest = -K.diagonal().min()
+    squarings = max(int(np.log2(fastest * t)) + 4, 0)
+    jumps = fastest * t / 2.0**squarings
+    step = K / fastest + sp.eye_array(size)
+    total = term = np.eye(size)
+    for order in range(1, 20):
+        term = step @ term * (jumps / order)
+        total = total + term
+    for _ in range(squarings):
+        # Subnormal products are slow, and any drift of the sums would double each time.
+        total = np.where(total > 1e-150, total, 0.0) / total.sum(axis=0)
+        total = total @ total
+    return (total / total.sum(axis=0)).mean(axis=1)
+
+
+def cases(lj13: Path | None) -> Iterator[Case]:
+    if lj13:
+        net = outside.lj13(lj13)
+        yield Case("LJ13", net, outside.LJ13_TIME, by_squaring(net, outside.LJ13_TIME))
+    for generate, times in ((searchlike, (1e-12, 1e-6, DAY)), (synthetic, (DAY,))):
+        net = rcmc.Network.from_energies(*generate(1765))
+        for t in times:
+            yield Case(f"{generate.__name__} 1,765", net, t, by_squaring(net, t))
+    yield Case("searchlike 12,215", rcmc.Network.from_energies(*searchlike(12215)), DAY, None)
 
 
 def by_scipy(solver: str, K: Any, p: np.ndarray, t: float, pipe: Any) -> None:
@@ -93,12 +101,12 @@ def capped(solver: str, case: Case, p: np.ndarray, reference: np.ndarray, cap: f
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--cap", type=float, default=15.0, help="seconds for each SciPy run")
+    parser.add_argument("--lj13", type=Path, help="the folder of the LJ13 PATHSAMPLE database")
+    parser.add_argument("--cap", type=float, default=10.0, help="seconds for each SciPy run")
     options = parser.parse_args()
     warnings.simplefilter("ignore", rcmc.RCMCWarning)
     print(machine(), markdown_table(["network", "t", "RCMC", "`propagate`", *SOLVERS]), sep="\n\n")
-    for case in cases(options.data):
+    for case in cases(options.lj13):
         p = np.full(case.net.num_states, 1 / case.net.num_states)
         exact = timed(lambda case=case, p=p: rcmc.propagate(case.net, p, case.t), 3)
         reference = np.asarray(exact.result) if case.reference is None else case.reference

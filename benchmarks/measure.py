@@ -5,6 +5,7 @@ import platform
 import re
 import resource
 import statistics
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -74,3 +75,17 @@ def markdown_row(cells: Iterable[object]) -> str:
 
 def markdown_table(header: Sequence[str], rows: Iterable[Iterable[object]] = ()) -> str:
     return "\n".join([markdown_row(header), "|" + "---|" * len(header), *map(markdown_row, rows)])
+
+
+def report(work: str, timing: Timing, note: str = "") -> None:
+    """Print a row of the speed table."""
+    warm = "" if np.isnan(timing.warm) else f"{timing.warm:.3g}"
+    cells = work, warm, f"{timing.first:.3g}", f"{peak_gib():.2f}", note
+    print(markdown_row(cells), flush=True)
+
+
+def report_command(work: str, *arguments: object, repeats: int = 3) -> None:
+    """Print a row for a whole `rcmc-jax` process."""
+    command = [sys.executable, "-m", "rcmc_jax", *map(str, arguments)]
+    cold = timed(lambda: subprocess.run(command, check=True, capture_output=True), repeats)
+    print(markdown_row([f"{work}, whole process", "", f"{cold.warm:.3g}", "", ""]), flush=True)

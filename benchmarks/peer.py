@@ -1,4 +1,4 @@
-"""Time the `pop` program of taiheioki/yield-deriv-public-code on one of our networks."""
+"""Time the `pop` program of taiheioki/yield-deriv-public-code, and pele, on our networks."""
 
 import re
 import statistics
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
+from measure import seconds
 from networks import Landscape, minpath_text
 
 import rcmc_jax as rcmc
@@ -38,3 +39,13 @@ def time_peer(executable: Path, network: rcmc.Network, t_max: float) -> tuple[fl
             )
             times.append(int(step_1[0]) / 1000 + float(step_2[0]))
         return statistics.median(times), np.loadtxt(output, delimiter=",", skiprows=1)[1:]
+
+
+def time_pele(network: rcmc.Network, source: int, target: int) -> tuple[float, float]:
+    """Return the seconds of pele's C++ graph transformation, and its rate."""
+    from pele.rates._ngt_cpp import NGT
+
+    K = network.rate_matrix().tocoo()
+    entries = zip(K.col.tolist(), K.row.tolist(), K.data.tolist(), strict=True)
+    solver = NGT({(v, u): rate for v, u, rate in entries if v != u}, [source], [target])
+    return seconds(solver.compute_rates)[0], solver.get_rate_AB()

@@ -1,224 +1,28 @@
 """The figures of docs/speed.md. Each case runs in a process of its own, for its peak memory.
 
-python benchmarks/speed.py [--peer EXECUTABLE] [--lj13 FOLDER] [CASE ...]
+python benchmarks/speed.py [--peer EXECUTABLE] [--pele] [--lj13 FOLDER] [--rna FILE] [CASE ...]
 """
 
 import argparse
 import subprocess
 import sys
-import tempfile
-import warnings
-from collections.abc import Callable
 from pathlib import Path
 
-import jax
-import jax.numpy as jnp
-import numpy as np
-from measure import (
-    Compilations,
-    Timing,
-    machine,
-    markdown_row,
-    markdown_table,
-    peak_gib,
-    seconds,
-    timed,
-)
-from networks import DAY, falling_chain, first_states, minpath_text, star, synthetic
-from peer import time_peer
+import cases_exact
+import cases_full
+import cases_last
+from measure import machine, markdown_table
 
-import rcmc_jax as rcmc
-
-LARGE = 12215
-Options = argparse.Namespace
-
-
-def report(work: str, timing: Timing, note: str = "") -> None:
-    cells = work, f"{timing.warm:.3g}", f"{timing.first:.3g}", f"{peak_gib():.2f}", note
-    print(markdown_row(cells), flush=True)
-
-
-def network(size: int, temperature: float = 300.0) -> rcmc.Network:
-    return rcmc.Network.from_energies(*synthetic(size), temperature)
-
-
-def last_yields(
-    net: rcmc.Network, t_max: float = DAY, repeats: int = 9, method: str = "sparse"
-) -> Timing:
-    p = np.zeros(net.num_states)
-    p[0] = 1.0
-    return timed(lambda: rcmc.contract(net, t_max, method).yields(p), repeats)
-
-
-def against_peer(name: str, net: rcmc.Network, t_max: float, options: Options) -> None:
-    ours, memory = last_yields(net, t_max), peak_gib()
-    if options.peer:
-        rival, (elapsed, yields) = "C++", time_peer(options.peer, net, t_max)
-    else:
-        rival, (_, elapsed, yields) = "our `greedy`", last_yields(net, t_max, 1, "greedy")
-    # The C++ program prints six digits.
-    np.testing.assert_allclose(ours.result, yields, rtol=2e-5, atol=1e-18)
-    note = f"**{elapsed / ours.warm:.3g} times** as fast as {rival} ({elapsed:.3g} s)"
-    cells = f"`contract` + `yields`, {name}", f"{ours.warm:.3g}", f"{ours.first:.3g}"
-    print(markdown_row([*cells, f"{memory:.2f}", note]), flush=True)
-
-
-def lj13(options: Options) -> None:
-    if options.lj13:
-        warnings.filterwarnings("ignore", ".*self loops")
-        net = rcmc.load(options.lj13, 0.1, unit="reduced")
-        against_peer("LJ13 (real; kT = 0.1, t = 100)", net, 100.0, options)
-
-
-def scaling(_: Options) -> None:
-    small, large = network(LARGE), network(10 * LARGE)
-    # Interleaved, so that both see the same machine.
-    pairs = [(last_yields(large, repeats=1), last_yields(small, repeats=3)) for _ in range(5)]
-    warm, base = np.median([[timing.warm for timing in pair] for pair in pairs], axis=0)
-    timing = pairs[0][0]._replace(warm=warm)
-    report(
-        "`contract` + `yields`, 122,150 states", timing, f"{warm / base:.1f} times 12,215 states"
-    )
-
-
-def million(_: Options) -> None:
-    report("`contract` + `yields`, 1,221,500 states", last_yields(network(100 * LARGE), repeats=1))
-
-
-def trajectory(_: Options) -> None:
-    contraction, p = rcmc.contract(network(LARGE), DAY), np.full(LARGE, 1 / LARGE)
-    states = np.random.default_rng(0).choice(LARGE, 20, replace=False)
-    report(
-        "trajectory of 20 random states", timed(lambda: contraction.trajectory(p, states=states))
-    )
-    before, shape = peak_gib(), (len(contraction.times), LARGE)
-    ones = timed(lambda: np.ones(shape)).warm
-    full = timed(lambda: contraction.trajectory(p))
-    memory = (peak_gib() - before) * 2**30 / full.result.nbytes
-    note = f"{full.warm / ones:.1f} times `numpy.ones`; adds {memory:.2f} times its memory"
-    report("full trajectory", full, note)
-    del full
-    jitted = jax.jit(lambda p: contraction.trajectory(p))
-    report("full trajectory under `jit`", timed(lambda: jitted(p), 1))
-
-
-def batch(_: Options) -> None:
-    contraction = rcmc.contract(network(LARGE), DAY)
-    vectors = np.random.default_rng(0).random((1024, LARGE))
-    loop = timed(lambda: [contraction.yields(p) for p in vectors], 3).warm
-    mapped, vectors = jax.jit(jax.vmap(contraction.yields)), jnp.asarray(vectors)
-    together = timed(lambda: mapped(vectors))
-    note = f"{loop / together.warm:.1f} times as fast as a loop ({loop / 1.024:.2g} ms a vector)"
-    report("`vmap` over 1,024 initial vectors", together, note)
-
-
-def gradient(_: Options) -> None:
-    states, edges, peaks = synthetic(LARGE)
-    contraction, p = rcmc.contract(network(LARGE), DAY), np.full(LARGE, 1 / LARGE)
-    product = int(np.argmax(contraction.yields(p)))
-
-    def product_yield(states: jax.Array, peaks: jax.Array) -> jax.Array:
-        return contraction.refactor(rcmc.Network.from_energies(states, edges, peaks)).yields(p)[
-            product
-        ]
-
-    derivative = jax.jit(jax.grad(product_yield, (0, 1)))
-    report("gradient of a yield in 27,588 energies", timed(lambda: derivative(states, peaks)))
-
-
-def exact(_: Options) -> None:
-    net, p = network(LARGE), np.full(LARGE, 1 / LARGE)
-    report("`propagate` to one day", timed(lambda: rcmc.propagate(net, p, [DAY])))
-    times = np.geomspace(1e-14, DAY, 100)
-    report("`propagate` to 100 times from 1e-14 s", timed(lambda: rcmc.propagate(net, p, times), 3))
-
-
-def reading(_: Options) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, f"{size}_MinPATH.rrm") for size in (LARGE, 10 * LARGE)]
-        for path, size in zip(paths, (LARGE, 10 * LARGE), strict=True):
-            path.write_text(minpath_text(synthetic(size)))
-        small, large = (timed(lambda path=path: rcmc.load(path)) for path in paths)
-        report(
-            "`load`, MinPATH of 122,150 states",
-            large,
-            f"{large.warm / small.warm:.1f} times 12,215 states",
-        )
-        command = [sys.executable, "-m", "rcmc_jax", "run", paths[0], "--last"]
-        cold = timed(lambda: subprocess.run(command, check=True, capture_output=True))
-        print(
-            markdown_row(["`rcmc-jax run --last`, whole process", "", f"{cold.warm:.3g}", "", ""])
-        )
-
-
-def growing(_: Options) -> None:
-    whole, compilations = synthetic(10000, 12585), Compilations()
-
-    def search() -> None:
-        for size in np.linspace(5000, 10000, 100).astype(int):
-            net = rcmc.Network.from_energies(*first_states(whole, size))
-            rcmc.solve(net, np.full(size, 1 / size), DAY, "last").yields.block_until_ready()
-
-    total = seconds(search)[0]
-    note = f"{compilations.count} compilations, {compilations.seconds / total:.0%} of the time"
-    report("100 calls, 5,000 to 10,000 states", Timing(total, seconds(search)[0], None), note)
-
-
-def shapes(_: Options) -> None:
-    for name, build in (
-        ("chain of falling rates", falling_chain),
-        ("fast hub with slow leaves", lambda size: star(size - 1, 1e6, 1e-9)),
-        ("slow hub with fast leaves", lambda size: star(size - 1, 1e-9, 1e6)),
-    ):
-        small, large = (
-            last_yields(rcmc.Network.from_rates(build(n)), repeats=3) for n in (10**4, 10**5)
-        )
-        report(
-            f"{name}, 100,000 states", large, f"{large.warm / small.warm:.1f} times 10,000 states"
-        )
-
-
-def dense(_: Options) -> None:
-    square = np.ones((4000, 4000))
-    peak = 2 * 4000**3 / timed(lambda: square @ square).warm / 1e9
-    for name, net, t_max in (
-        ("3000 K", network(6199, 3000.0), DAY),
-        ("t_max = inf", network(6199), np.inf),
-    ):
-        timing = timed(lambda net=net, t_max=t_max: rcmc.contract(net, t_max), 3)
-        rate = 2 / 3 * timing.result.stats.dense_pivots**3 / timing.warm / 1e9
-        note = f"{rate:.0f} GFLOP/s overall; a matrix product runs at {peak:.0f}"
-        report(f"`contract`, 6,199 states, {name}", timing._replace(result=None), note)
-
-
-def _sized(size: int) -> Callable[[Options], None]:
-    return lambda options: against_peer(f"{size:,} states", network(size), DAY, options)
-
-
-CASES = {str(size): _sized(size) for size in (LARGE, 6199, 1765)} | {
-    case.__name__: case
-    for case in (
-        lj13,
-        scaling,
-        million,
-        trajectory,
-        batch,
-        gradient,
-        exact,
-        reading,
-        growing,
-        shapes,
-        dense,
-    )
-}
+USUAL = cases_last.CASES | cases_exact.CASES | cases_full.CASES
+CASES = USUAL | cases_last.SLOW_CASES | cases_full.SLOW_CASES
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    parser.add_argument(
-        "--peer", type=Path, help="the authors' pop, in doubles (default: our greedy)"
-    )
+    parser.add_argument("--peer", type=Path, help="compare with the authors' pop, in doubles")
+    parser.add_argument("--pele", action="store_true", help="compare with pele, if installed")
+    parser.add_argument("--rna", type=Path, help="an .npz of RNA structures; see outside.py")
     parser.add_argument("--lj13", type=Path, help="the folder of the LJ13 PATHSAMPLE database")
     parser.add_argument("--inner", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -233,7 +37,7 @@ def main() -> None:
         sep="\n\n",
         flush=True,
     )
-    for case in options.cases or CASES:
+    for case in options.cases or USUAL:
         subprocess.run([sys.executable, *sys.argv, "--inner", case], check=True)
 
 

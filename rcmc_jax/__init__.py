@@ -3,8 +3,13 @@
 `K[u, v]` is the rate from v to u. Importing the package turns on JAX's 64-bit mode.
 """
 
-from ._analysis.plot import plot_yields
+from ._analysis.bonds import bond_groups
+from ._analysis.groups import Groups, load_groups
 from ._analysis.sensitivity import Sensitivity, exact_sensitivity, rate_sensitivity, sensitivity
+from ._analysis.summary_plots import plot_arrivals, plot_sweep, plot_uncertainty
+from ._analysis.sweep import sweep
+from ._analysis.uncertainty import Ensemble, uncertainty
+from ._analysis.yield_plot import plot_yields
 from ._base.errors import (
     AccuracyError,
     FormatError,
@@ -20,7 +25,7 @@ from ._exact.equilibrium import equilibrium
 from ._exact.first_passage import FirstPassage, first_passage
 from ._exact.propagate import propagate
 from ._exact.transition_rate import TransitionRate, arrived, transition_rate
-from ._formats.load import load
+from ._formats.load import Source, load, load_source
 from ._network.energies import Energies
 from ._network.network import Network
 from ._old_paths import register_old_paths as _register_old_paths
@@ -38,8 +43,10 @@ __all__ = [
     "AccuracyError",
     "Contraction",
     "Energies",
+    "Ensemble",
     "FirstPassage",
     "FormatError",
+    "Groups",
     "InputError",
     "Network",
     "PivotedCholesky",
@@ -48,6 +55,7 @@ __all__ = [
     "RCMCWarning",
     "Sensitivity",
     "Solution",
+    "Source",
     "Staleness",
     "Stats",
     "Superstates",
@@ -55,19 +63,27 @@ __all__ = [
     "TracedError",
     "TransitionRate",
     "arrived",
+    "bond_groups",
     "contract",
     "equilibrium",
     "exact_sensitivity",
     "first_passage",
     "greedy_map",
     "load",
+    "load_groups",
+    "load_source",
     "pivoted_cholesky",
+    "plot_arrivals",
+    "plot_sweep",
+    "plot_uncertainty",
     "plot_yields",
     "propagate",
     "rate_sensitivity",
     "sensitivity",
     "solve",
+    "sweep",
     "transition_rate",
+    "uncertainty",
 ]
 
 _enable_x64()

@@ -1,4 +1,5 @@
-"""Answers built on the solvers: sensitivities and plots.
+"""Answers in a chemist's terms, built on the solvers: the library function behind each command.
 
-Each file stands alone, and holds the library function behind a command or an option.
+`groups.py` and `bonds.py` put states into species. `sensitivity.py`, `sweep.py` and
+`uncertainty.py` stand alone. The plots share `figure.py`.
 """

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
-    from matplotlib.text import Text
 
 # Mostly Okabe and Ito's palette for colour blindness. Grey is kept for the key to the line styles.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5D3A9B", "#8C5A2B")
@@ -74,13 +73,8 @@ def add_legend(ax: "Axes", lines: "list[Line2D]", names: Sequence[str], title: s
         frameon=False,
         ncols=1 + len(lines) // 17,
     )
-    # Set afterwards, since matplotlib hides "_name".
-    set_plain_text(legend.get_texts(), names)
-
-
-def set_plain_text(texts: "Sequence[Text]", names: Sequence[str]) -> None:
-    """Show names as they are: matplotlib would typeset "$x$"."""
-    for text, name in zip(texts, names, strict=True):
+    # Set afterwards, since matplotlib hides "_name" and typesets "$x$".
+    for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=shortened(name), parse_math=False, usetex=False)
 
 

@@ -16,6 +16,7 @@ from .._network import units
 from .._network.network import Network, require_network
 from .._network.states import States, state_indices
 from .._rcmc.contraction import Contraction
+from .groups import Groups
 
 
 class Sensitivity(NamedTuple):
@@ -29,9 +30,19 @@ class Sensitivity(NamedTuple):
     # The step in energy: the network's unit, but kJ/mol for hartree, and kT for bare rates.
     unit: str
 
+    def by_groups(self, groups: Groups) -> "Sensitivity":
+        """Let all states of a group rise together, and name the ends of each edge by group."""
+        return self._replace(
+            d_states=groups.total(self.d_states),
+            edges=groups.group_of[self.edges].astype(self.edges.dtype),
+        )
+
 
 def sensitivity(contraction: Contraction, p: ArrayLike, product: States) -> Sensitivity:
-    """Differentiate RCMC's last yield of a state, or of several together, with frozen pivots."""
+    """Differentiate RCMC's last yield of a state, or of several together, with frozen pivots.
+
+    Here and in `exact_sensitivity`, p is held fixed.
+    """
     network = contraction.network
     start = finite_vector(concrete(p, "p"), "p", network.num_states)
     states = state_indices(network, product, "product")

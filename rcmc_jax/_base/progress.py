@@ -26,6 +26,16 @@ def report_share(share: float) -> None:
         display.share = share
 
 
+@contextmanager
+def share_of_its_own() -> Iterator[None]:
+    """Keep one step of a longer work from showing its own share in place of the whole's."""
+    token = _display.set(_Display())
+    try:
+        yield
+    finally:
+        _display.reset(token)
+
+
 def on_terminal() -> bool:
     # Windowed programs have no stream at all.
     return sys.stderr is not None and sys.stderr.isatty()

@@ -7,14 +7,14 @@ import scipy.sparse as sp
 
 from .._network.balance import components, measure_balance
 from .._network.network import Network, rates_by_source
-from .inputs import describe, open_source
-from .terminal import printable
+from .inputs import open_subject
+from .terminal import print_table, printable
 
 
 def info(arguments: Namespace) -> None:
     """Describe a network: its size, its rates, its detailed balance and what was skipped."""
-    source = open_source(arguments)
-    network = source.network
+    subject = open_subject(arguments)
+    source, network = subject.source, subject.network
     rates = rates_by_source(network)
     sizes = np.bincount(components(rates))
     edges = f"{sp.triu(rates + rates.T).nnz:,} connected pairs, {rates.nnz:,} rates"
@@ -28,7 +28,7 @@ def info(arguments: Namespace) -> None:
     isolated = (sizes == 1).sum()
     facts = {
         "files": ", ".join(map(str, source.files)),
-        "format": describe(source, arguments),
+        "format": subject.description,
         "states": f"{network.num_states:,} ({first})",
         "edges": edges,
         "components": f"{len(sizes):,} (largest: {sizes.max():,} states; isolated: {isolated:,})",
@@ -39,6 +39,12 @@ def info(arguments: Namespace) -> None:
     notes = [("note", note) for note in source.details + source.remarks]
     for name, fact in [*facts.items(), *notes]:
         print(f"{name:<18}{printable(fact)}")
+    if arguments.groups is not None:
+        counts = np.bincount(subject.groups.group_of).tolist()
+        print()
+        print_table(
+            ["group", "states"], list(zip(subject.groups.labels, map(str, counts), strict=True))
+        )
 
 
 def _balance(network: Network, rates: sp.csr_array) -> str:

@@ -1,44 +1,87 @@
-"""Turn the text of options into a network, a time and initial yields."""
+"""From a command's arguments to what it works on: a file, its groups, a start and an end time."""
 
-import math
-import re
 from argparse import Namespace
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
+from .._analysis.bonds import bond_groups
+from .._analysis.groups import Groups, load_groups
+from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.progress import progress
-from .._formats.load import Source, read_source
+from .._formats.load import Source, load_source
 from .._network.network import Network
-from .._network.units import REDUCED, SECONDS
+from .._network.units import REDUCED
 from .._rcmc.contract import contract
 from .._rcmc.contraction import Contraction
 from .terminal import printable
+from .values import is_group, parse_initial, parse_time, parse_times
 
-_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+BONDS = "bonds"
 
 
-class Job(NamedTuple):
-    """What every command but `info` starts from."""
+@dataclass
+class Subject:
+    """The network of a command. Without --groups, each state is a group of its own."""
 
     source: Source
-    p: np.ndarray
-    t_max: float
-    # "s", or "time units" for a file that has its own.
-    time_unit: str
-    start: str
+    groups: Groups
+    # What the first column of a table is called: "state" or "group".
+    noun: str
+    # All that was read, which no output may replace.
+    files: list[Path]
+    description: str
 
     @property
     def network(self) -> Network:
         return self.source.network
+
+    @property
+    def time_unit(self) -> str:
+        """Return "s", or "time units" for a file that has its own."""
+        energies = self.network.energies
+        is_harmonic = energies and self.source.format == "PATHSAMPLE" and energies.kind == "free"
+        return "time units" if is_harmonic or self.is_reduced else "s"
+
+    @property
+    def is_reduced(self) -> bool:
+        return self.network.energies is not None and self.network.energies.unit == REDUCED
+
+    def states_named(self, name: str) -> np.ndarray:
+        if is_group(name, self.network, self.groups):
+            return self.groups.members(name)
+        return np.array([self.network.index(name)])
+
+    def print_title(self, arguments: Namespace) -> None:
+        print(f"{printable(str(arguments.file))}: {self.description}")
+
+
+@dataclass
+class Job(Subject):
+    """A subject with a start and an end time."""
+
+    start: str
+    # In each state, and then in each group.
+    amounts: np.ndarray
+    t_max: float
+
+    def start_in(self, network: Network) -> Array:
+        in_states, in_groups = np.split(self.amounts, [network.num_states])
+        return in_states + self.groups.spread(network, in_groups)
+
+    @cached_property
+    def p(self) -> np.ndarray:
+        return self.start_in(self.network)
 
     def contract(self, arguments: Namespace, option: str = "last") -> Contraction:
         limits = {"negligible": arguments.negligible, "epsilon": arguments.epsilon}
         return contract(self.network, self.t_max, arguments.method, option=option, **limits)
 
     def print_summary(self, contraction: Contraction | None, arguments: Namespace) -> None:
-        print(f"{printable(str(arguments.file))}: {describe(self.source, arguments)}")
+        self.print_title(arguments)
         start, end = printable(self.start), f"{self.t_max:g} {self.time_unit}"
         if contraction is None:
             print(f"From {start}, after {end}.\n")
@@ -47,93 +90,56 @@ class Job(NamedTuple):
             print(f"From {start}, {steady} states are steady by {end}.\n")
 
 
-def open_source(arguments: Namespace) -> Source:
-    a = arguments
+def open_subject(arguments: Namespace, temperatures: np.ndarray | None = None) -> Subject:
+    """Read the files. A sweep gives its temperatures, and the network is at the first."""
+    temperatures = np.array([arguments.temperature]) if temperatures is None else temperatures
     with progress("reading"):
-        return read_source(
-            a.file,
-            a.temperature,
-            a.unit,
-            a.energy,
-            a.orientation,
-            a.clamp_barriers,
-            a.state_table,
-            a.encoding,
-            a.parallel,
+        source = load_source(
+            arguments.file,
+            temperatures[0],
+            unit=arguments.unit,
+            energy=arguments.energy,
+            orientation=arguments.orientation,
+            clamp_barriers=arguments.clamp_barriers,
+            state_table=arguments.state_table,
+            encoding=arguments.encoding,
+            parallel=arguments.parallel,
         )
+    network, files, description = source.network, [*source.files], _describe(source, temperatures)
+    if arguments.groups is None:
+        groups = Groups(network.labels, np.arange(network.num_states))
+        return Subject(source, groups, "state", files, description)
+    if arguments.groups == BONDS:
+        with progress("finding bonds"):
+            groups = bond_groups(source)
+        description += "; grouped by bonds, so stereoisomers fall together"
+    else:
+        groups = load_groups(arguments.groups, network, encoding=arguments.encoding)
+        files.append(Path(arguments.groups).expanduser())
+    return Subject(source, groups, "group", files, description)
 
 
-def open_job(arguments: Namespace) -> Job:
-    source = open_source(arguments)
-    source.warn()
-    network = source.network
-    energies = network.energies
-    own_clock = energies is not None and (
-        energies.unit == REDUCED or (source.format == "PATHSAMPLE" and energies.kind == "free")
-    )
-    unit = "time units" if own_clock else "s"
+def open_job(arguments: Namespace, temperatures: np.ndarray | None = None) -> Job:
+    subject = open_subject(arguments, temperatures)
+    subject.source.warn()
+    network, groups, unit = subject.network, subject.groups, subject.time_unit
     if arguments.time is None and getattr(arguments, "times", None):
         t_max = float(parse_times(arguments.times, unit).max())
     else:
         t_max = parse_time("86400" if arguments.time is None else arguments.time, unit)
     if t_max == 0:
         raise InputError("The end time is 0; give a positive --time.")
-    start = network.labels[0] if arguments.initial is None else arguments.initial
-    return Job(source, parse_initial(start, network), t_max, unit, start)
+    start = groups.labels[0] if arguments.initial is None else arguments.initial
+    amounts = parse_initial(start, network, groups)
+    return Job(**vars(subject), start=start, amounts=amounts, t_max=t_max)
 
 
-def describe(source: Source, arguments: Namespace) -> str:
+def _describe(source: Source, temperatures: np.ndarray) -> str:
     energies = source.network.energies
     if energies is None:
         return source.format
     kind = "energies" if energies.kind == "given" else f"{energies.kind} energies"
+    span = " to ".join(f"{x:g}" for x in sorted({temperatures.min(), temperatures.max()}))
     if energies.unit == REDUCED:
-        return f"{source.format}, {kind} in reduced units, kT = {arguments.temperature:g}"
-    return f"{source.format}, {kind} in {energies.unit}, {arguments.temperature:g} K"
-
-
-def parse_time(text: str, time_unit: str = "s") -> float:
-    if text.strip().lower() in ("inf", "infinity"):
-        return math.inf
-    match = re.fullmatch(rf"\s*({_NUMBER})\s*(\S*)\s*", text)
-    # "Ms" would be megaseconds, so a capital M is not taken for milli.
-    if not match or match[2].lower() not in ("", *SECONDS) or match[2] == "Ms":
-        raise InputError(f"{text!r} is not a time; write it like 86400, 1d, 2h, 30min, 5ns or inf.")
-    if match[2] and time_unit != "s":
-        raise InputError(
-            f"The rates of this file are in its own unit of time, not in seconds; give {text!r} "
-            "as a plain number in that unit."
-        )
-    if float(match[1]) < 0:
-        raise InputError(f"The time {text} is negative; give a positive one.")
-    return float(match[1]) * SECONDS.get(match[2].lower(), 1.0)
-
-
-def parse_times(text: str, time_unit: str) -> np.ndarray:
-    return np.array([parse_time(part, time_unit) for part in text.split(",")])
-
-
-def parse_initial(text: str, network: Network) -> np.ndarray:
-    """Read a label, or amounts like A=0.7,B=0.3. A label may hold commas and equals signs."""
-    p, labels = np.zeros(network.num_states), set(network.labels)
-    if text not in labels and text.strip().lower() == "uniform":
-        return p + 1 / len(p)
-    if text.strip() in labels or not re.search(rf"=\s*{_NUMBER}\s*$", text):
-        if text.strip() not in labels and "=" in text:
-            raise InputError(f"--initial {text!r} is no label, and no mixture like A=0.7,B=0.3.")
-        p[network.index(text.strip())] = 1.0
-        return p
-    start = 0
-    for match in re.finditer(rf"=\s*({_NUMBER})\s*(?:,|$)", text):
-        label, amount = text[start : match.start()].strip(), float(match[1])
-        if label not in labels and any(
-            x.startswith(text[start : match.end()].strip().rstrip(",")) for x in labels
-        ):
-            continue
-        if not 0 <= amount < math.inf:
-            raise InputError(f"The amount of {label!r} is {match[1]}; it must be finite and >= 0.")
-        p[network.index(label)] += amount
-        start = match.end()
-    if start != len(text) or not p.any():
-        raise InputError(f"--initial {text!r} puts no yield anywhere; write it like A=0.7,B=0.3.")
-    return p
+        return f"{source.format}, {kind} in reduced units, kT = {span}"
+    return f"{source.format}, {kind} in {energies.unit}, {span} K"

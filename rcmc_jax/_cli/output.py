@@ -14,6 +14,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from .._analysis.figure import require_matplotlib
 from .._base.errors import InputError
 
 
@@ -69,6 +70,27 @@ def is_npz(path: Path | None) -> bool:
     return suffix == ".npz"
 
 
+def plot_format(path: Path | None) -> str | None:
+    """Tell the format of a plot from its name, before any work is done."""
+    if path is None:
+        return None
+    require_matplotlib()
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot writes .png, .svg or .pdf, not {path.name}.")
+    return path.suffix[1:].lower()
+
+
+def write_columns(
+    file: BinaryIO, npz: bool, labels: Sequence[str], columns: dict[str, np.ndarray]
+) -> None:
+    """Write a row for each state or group, or an array for each column."""
+    if npz:
+        np.savez(file, labels=np.array(labels, str), **columns)  # type: ignore[arg-type]
+        return
+    write_csv(file, [["state", *columns]])
+    write_csv(file, zip(labels, *(column.tolist() for column in columns.values()), strict=True))
+
+
 def as_text(label: str) -> str:
     """Put an apostrophe before a label that a spreadsheet would run as a formula."""
     formula = label.lstrip().startswith(("=", "+", "-", "@")) or label.startswith(("\t", "\r"))
@@ -89,12 +111,13 @@ def write_yields(
     times: np.ndarray,
     labels: Sequence[str],
     blocks: Iterable[np.ndarray],
+    axis: str = "time",
 ) -> None:
-    """Write the rows of `blocks` as they come."""
+    """Write the rows of `blocks` as they come. `axis` says what `times` are."""
     if npz:
-        _write_npz(file, times, labels, blocks)
+        _write_npz(file, times, labels, blocks, axis)
         return
-    write_csv(file, [["time", *labels]])
+    write_csv(file, [[axis, *labels]])
     cells, previous = np.empty(len(labels) + 1, object), np.full(len(labels), np.nan)
     for time, row in zip(times.tolist(), (row for block in blocks for row in block), strict=True):
         # Formatting is most of the cost, and a step changes few yields.
@@ -108,10 +131,14 @@ def write_yields(
 
 
 def _write_npz(
-    file: BinaryIO, times: np.ndarray, labels: Sequence[str], blocks: Iterable[np.ndarray]
+    file: BinaryIO,
+    times: np.ndarray,
+    labels: Sequence[str],
+    blocks: Iterable[np.ndarray],
+    axis: str,
 ) -> None:
     with zipfile.ZipFile(file, "w") as archive:
-        for name, array in (("times", times), ("labels", np.array(labels, str))):
+        for name, array in ((f"{axis}s", times), ("labels", np.array(labels, str))):
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
         with archive.open("yields.npy", "w", force_zip64=True) as member:

@@ -3,22 +3,25 @@
 from argparse import Namespace
 from collections.abc import Iterator
 from functools import cached_property
-from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 import numpy as np
 
-from .._analysis.figure import leading_states, require_matplotlib
-from .._analysis.plot import plot_yields
+from .._analysis.figure import leading_states
+from .._analysis.yield_plot import plot_yields
 from .._base.errors import InputError, TooLargeError, warn
 from .._base.progress import progress
-from .._exact.propagate import propagate
+from .._exact.propagate import TOLERANCE, propagate
 from .._rcmc.contraction import Contraction
-from .inputs import Job, open_job, parse_times
-from .output import is_npz, replacing, write_yields
+from .inputs import Job, open_job
+from .output import is_npz, plot_format, replacing, write_yields
 from .terminal import print_table, print_written
+from .values import parse_times
 
-_GRID, _TOLERANCE, _CURVES = 100, 1e-10, 8
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_GRID, _CURVES = 100, 8
 
 
 class _Exact(NamedTuple):
@@ -30,12 +33,12 @@ class _Exact(NamedTuple):
 
 def run(arguments: Namespace) -> None:
     """Print the leading yields, and write or plot the trajectory."""
-    npz = is_npz(arguments.output)
+    npz, picture_format = is_npz(arguments.output), plot_format(arguments.plot)
     _check_options(arguments)
     job = open_job(arguments)
-    with replacing([arguments.output, arguments.plot], job.source.files) as (output, picture):
+    with replacing([arguments.output, arguments.plot], job.files) as (output, picture):
         contraction = _contract(job, arguments)
-        last = np.asarray(contraction.yields(job.p))
+        last = job.groups.total(contraction.yields(job.p))
         exact = _solve_exactly(job, contraction, arguments) if arguments.exact else None
         trajectory = _Trajectory(job, contraction)
         if output is not None:
@@ -43,7 +46,7 @@ def run(arguments: Namespace) -> None:
             known = exact.written if exact else single if arguments.last else None
             _write(output, npz, trajectory, known, arguments.threshold)
         if picture is not None:
-            _draw(picture, arguments.plot, trajectory, last, exact)
+            _figure(trajectory, last, exact).savefig(picture, format=picture_format)
 
     job.print_summary(contraction, arguments)
     _print_yields(job, last, exact, arguments.top)
@@ -75,10 +78,6 @@ def _check_options(arguments: Namespace) -> None:
         raise InputError("--times lists the times itself; leave out --last and --grid.")
     if arguments.threshold is not None and not (arguments.threshold >= 0 and arguments.output):
         raise InputError("--threshold must be >= 0, and selects the columns of an --output.")
-    if arguments.plot is not None:
-        require_matplotlib()
-        if arguments.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-            raise InputError(f"--plot writes .png, .svg or .pdf, not {arguments.plot.name}.")
 
 
 class _Trajectory:
@@ -88,13 +87,19 @@ class _Trajectory:
         self.job, self.contraction, self.times = job, contraction, np.asarray(contraction.times)
 
     def blocks(self, activity: str, states: np.ndarray | None = None) -> Iterator[np.ndarray]:
+        """Yield blocks of rows, on all the groups or on some."""
+        job = self.job
         with progress(activity):
-            yield from self.contraction.trajectory_blocks(self.job.p, states)
+            if job.groups.labels is job.network.labels:
+                yield from self.contraction.trajectory_blocks(job.p, states)
+                return
+            for block in self.contraction.trajectory_blocks(job.p):
+                yield job.groups.total(block)[:, slice(None) if states is None else states]
 
     @cached_property
     def peak(self) -> np.ndarray:
         with progress("finding the leading states"):
-            return self.contraction.peak_yields(self.job.p)
+            return self.contraction.peak_yields(self.job.p, self.job.groups.total)
 
 
 def _solve_exactly(job: Job, contraction: Contraction, arguments: Namespace) -> _Exact:
@@ -106,10 +111,10 @@ def _solve_exactly(job: Job, contraction: Contraction, arguments: Namespace) -> 
     if not (arguments.output or arguments.times):
         written = written[:0]
     drawn = grid if arguments.plot else grid[:0]
-    tolerance = _TOLERANCE if arguments.tolerance is None else arguments.tolerance
+    tolerance = TOLERANCE if arguments.tolerance is None else arguments.tolerance
     with progress("solving exactly"):
         times = np.concatenate([written, drawn, [job.t_max]])
-        x = np.asarray(propagate(job.network, job.p, times, tolerance))
+        x = job.groups.total(propagate(job.network, job.p, times, tolerance))
     return _Exact((written, x[: len(written)]), (drawn, x[len(written) : -1]), x[-1])
 
 
@@ -120,7 +125,7 @@ def _write(
     known: tuple[np.ndarray, np.ndarray] | None,
     threshold: float | None,
 ) -> None:
-    labels, kept = trajectory.job.network.labels, None
+    labels, kept = trajectory.job.groups.labels, None
     if threshold is not None:
         peak = known[1].max(axis=0) if known else trajectory.peak
         kept = (peak >= threshold).nonzero()[0]
@@ -135,36 +140,33 @@ def _write(
         write_yields(file, npz, trajectory.times, labels, trajectory.blocks("writing", kept))
 
 
-def _draw(
-    file: BinaryIO, path: Path, trajectory: _Trajectory, last: np.ndarray, exact: _Exact | None
-) -> None:
+def _figure(trajectory: _Trajectory, last: np.ndarray, exact: _Exact | None) -> "Figure":
     job, times, steps = trajectory.job, None, None
     if exact and trajectory.contraction.option == "last":
         states = leading_states(exact.drawn[1].max(axis=0), exact.last, _CURVES)
     else:
         states, times = leading_states(trajectory.peak, last, _CURVES), trajectory.times
         steps = np.concatenate(list(trajectory.blocks("drawing", states)))
-    figure = plot_yields(
+    return plot_yields(
         times,
         steps,
-        [job.network.labels[state] for state in states],
+        [job.groups.labels[state] for state in states],
         t_max=job.t_max,
         exact=(exact.drawn[0], exact.drawn[1][:, states]) if exact else None,
         time_unit=job.time_unit,
     )
-    figure.savefig(file, format=path.suffix[1:].lower())
 
 
 def _print_yields(job: Job, last: np.ndarray, exact: _Exact | None, top: int) -> None:
     columns = np.array([last, exact.last] if exact else [last])
     order = np.argsort(-columns.max(axis=0), kind="stable")
     shown = order[:top][columns.max(axis=0)[order[:top]] > 0]
-    rows = [[job.network.labels[state], *columns[:, state]] for state in shown]
+    rows = [[job.groups.labels[state], *columns[:, state]] for state in shown]
     if len(shown) < len(order):
         rows.append(
             [f"({len(order) - len(shown):,} more)", *columns[:, order[len(shown) :]].sum(axis=1)]
         )
-    print_table(["state", "RCMC", "exact"] if exact else ["state", "yield"], rows)
+    print_table([job.noun, "RCMC", "exact"] if exact else [job.noun, "yield"], rows)
     if exact:
         error = np.abs(last - exact.last).sum()
         print(f"\nRCMC's 1-norm error at {job.t_max:g} {job.time_unit}: {error:.3g}")
@@ -173,5 +175,5 @@ def _print_yields(job: Job, last: np.ndarray, exact: _Exact | None, top: int) ->
 def _print_times(job: Job, times: np.ndarray, x: np.ndarray, top: int) -> None:
     states = np.argsort(-x.max(axis=0), kind="stable")[:top]
     print("\nExact yields:")
-    header = ["state", *(f"{time:g} {job.time_unit}" for time in times)]
-    print_table(header, [[job.network.labels[state], *x[:, state]] for state in states])
+    header = [job.noun, *(f"{time:g} {job.time_unit}" for time in times)]
+    print_table(header, [[job.groups.labels[state], *x[:, state]] for state in states])

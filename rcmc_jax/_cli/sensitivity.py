@@ -10,8 +10,7 @@ from .._analysis.sensitivity import sensitivity as rcmc_sensitivity
 from .._base.errors import AccuracyError, TooLargeError, warn
 from .._base.progress import progress
 from .._exact.propagate import propagate
-from .._formats.load import Source
-from .inputs import Job, open_job
+from .inputs import Job, Subject, open_job
 from .output import is_npz, replacing, write_csv
 from .terminal import Cells, print_table, print_written, printable
 
@@ -19,8 +18,8 @@ from .terminal import Cells, print_table, print_written, printable
 def sensitivity(arguments: Namespace) -> None:
     """Rank the transition states and states that control the yield of a product."""
     npz, job = is_npz(arguments.output), open_job(arguments)
-    product = job.network.index(arguments.product)
-    with replacing([arguments.output], job.source.files) as (output,):
+    product = job.states_named(arguments.product)
+    with replacing([arguments.output], job.files) as (output,):
         contraction = None if arguments.exact else job.contract(arguments)
         with progress("differentiating"):
             if contraction is None:
@@ -28,8 +27,9 @@ def sensitivity(arguments: Namespace) -> None:
             else:
                 result = rcmc_sensitivity(contraction, job.p, product)
                 _compare_with_exact(job, product, result.value)
+        result = result.by_groups(job.groups)
         if output is not None:
-            (_write_npz if npz else _write_csv)(output, job.source, result)
+            (_write_npz if npz else _write_csv)(output, job, result)
 
     job.print_summary(contraction, arguments)
     kind = "exact yield" if arguments.exact else "yield"
@@ -39,13 +39,13 @@ def sensitivity(arguments: Namespace) -> None:
         f"The {kind} of {printable(arguments.product)} is {result.value:.6g}. "
         "As one energy rises:\n"
     )
-    print_transition_states(job.source, result, arguments.top)
+    print_transition_states(job, result, arguments.top)
     print()
-    print_table(["state", f"per {result.unit}"], _states(job.source, result)[: arguments.top])
+    print_table([job.noun, f"per {result.unit}"], _states(job, result)[: arguments.top])
     print_written(arguments.output)
 
 
-def _compare_with_exact(job: Job, product: int, approximate: float) -> None:
+def _compare_with_exact(job: Job, product: np.ndarray, approximate: float) -> None:
     try:
         x, error = propagate(job.network, job.p, job.t_max, return_error=True)
     except (AccuracyError, TooLargeError) as problem:
@@ -59,23 +59,25 @@ def _compare_with_exact(job: Job, product: int, approximate: float) -> None:
         )
 
 
-def print_transition_states(source: Source, result: Sensitivity, top: int) -> None:
+def print_transition_states(subject: Subject, result: Sensitivity, top: int) -> None:
     header = ["transition state", "from", "to", f"per {result.unit}"]
-    print_table(header, _transition_states(source, result)[:top])
+    print_table(header, _transition_states(subject, result)[:top])
 
 
-def _names(source: Source, result: Sensitivity) -> list[str]:
-    return source.edge_labels or [f"pair {number + 1}" for number in range(len(result.edges))]
+def _names(subject: Subject, result: Sensitivity) -> list[str]:
+    return subject.source.edge_labels or [
+        f"pair {number + 1}" for number in range(len(result.edges))
+    ]
 
 
 def _largest_first(derivatives: np.ndarray) -> list[int]:
     return np.argsort(-np.abs(derivatives), kind="stable").tolist()
 
 
-def _transition_states(source: Source, result: Sensitivity) -> list[Cells]:
+def _transition_states(subject: Subject, result: Sensitivity) -> list[Cells]:
     names, labels, slopes = (
-        _names(source, result),
-        source.network.labels,
+        _names(subject, result),
+        subject.groups.labels,
         result.d_transition_states,
     )
     return [
@@ -84,23 +86,23 @@ def _transition_states(source: Source, result: Sensitivity) -> list[Cells]:
     ]
 
 
-def _states(source: Source, result: Sensitivity) -> list[Cells]:
-    labels, slopes = source.network.labels, result.d_states
+def _states(subject: Subject, result: Sensitivity) -> list[Cells]:
+    labels, slopes = subject.groups.labels, result.d_states
     return [[labels[state], float(slopes[state])] for state in _largest_first(slopes)]
 
 
-def _write_csv(file: BinaryIO, source: Source, result: Sensitivity) -> None:
+def _write_csv(file: BinaryIO, subject: Subject, result: Sensitivity) -> None:
     write_csv(file, [["kind", "label", "from", "to", "derivative"]])
-    write_csv(file, (["transition state", *row] for row in _transition_states(source, result)))
-    write_csv(file, (["state", label, "", "", slope] for label, slope in _states(source, result)))
+    write_csv(file, (["transition state", *row] for row in _transition_states(subject, result)))
+    write_csv(file, (["state", label, "", "", slope] for label, slope in _states(subject, result)))
 
 
-def _write_npz(file: BinaryIO, source: Source, result: Sensitivity) -> None:
+def _write_npz(file: BinaryIO, subject: Subject, result: Sensitivity) -> None:
     np.savez(
         file,
-        labels=source.network.labels,
+        labels=subject.groups.labels,
         d_states=result.d_states,
-        ts_labels=_names(source, result),
+        ts_labels=_names(subject, result),
         edges=result.edges,
         d_transition_states=result.d_transition_states,
     )

@@ -17,16 +17,18 @@ _MEMBERS_SHOWN = 4
 def superstates(arguments: Namespace) -> None:
     """Show the superstates at the end time, their members, and the rates between them."""
     npz, job = is_npz(arguments.output), open_job(arguments)
-    with replacing([arguments.output], job.source.files) as (output,):
+    with replacing([arguments.output], job.files) as (output,):
         contraction = job.contract(arguments)
         with progress("grouping states"):
             result = contraction.superstates()
         populations = result.populations(job.p)
+        if arguments.groups is not None:
+            result = job.groups.regroup(job.network, result)
         if output is not None:
             (_write_npz if npz else _write_csv)(output, job, result, populations)
 
     job.print_summary(contraction, arguments)
-    shares, labels, rows = result.shares.tocsr(), job.network.labels, []
+    shares, labels, rows = result.shares.tocsr(), job.groups.labels, []
     leading = np.argsort(-populations, kind="stable")[: arguments.top]
     for i in leading:
         member = shares[[i]]
@@ -53,7 +55,7 @@ def superstates(arguments: Namespace) -> None:
 
 
 def _write_csv(file: BinaryIO, job: Job, result: Superstates, populations: np.ndarray) -> None:
-    heads, labels = result.labels, job.network.labels
+    heads, labels = result.labels, job.groups.labels
     shares, rates = result.shares.tocoo(), result.rates.tocoo()
     write_csv(file, [["quantity", "from", "to", "value"]])
     write_csv(
@@ -66,7 +68,7 @@ def _write_csv(file: BinaryIO, job: Job, result: Superstates, populations: np.nd
 
 def _write_npz(file: BinaryIO, job: Job, result: Superstates, populations: np.ndarray) -> None:
     arrays = {
-        "labels": np.array(job.network.labels, str),
+        "labels": np.array(job.groups.labels, str),
         "states": result.states,
         "populations": populations,
     }

@@ -14,6 +14,8 @@ from .contents import Contents, Landscape, Rates
 from .names import lookalike_remark
 from .pathsample import PLACEHOLDER_REMEDY
 
+UNDERFLOW = "rates underflow to zero"
+
 
 def assemble(
     contents: Contents, temperature: float, clamp: bool, parallel: str
@@ -22,7 +24,7 @@ def assemble(
     kept = (contents.edges[:, 0] != contents.edges[:, 1]).nonzero()[0]
     contents.skipped["self loops"] += len(contents.edges) - len(kept)
     if parallel == "lowest":
-        fastest = _fastest_of_parallel(contents, kept, clamp)
+        fastest = _fastest_of_parallel(contents, kept, temperature, clamp)
         contents.details.append(f"Slower parallel edges left out: {len(kept) - len(fastest):,}.")
         kept = fastest
 
@@ -38,14 +40,16 @@ def assemble(
     return network, kept
 
 
-def _fastest_of_parallel(contents: Contents, kept: np.ndarray, clamp: bool) -> np.ndarray:
+def _fastest_of_parallel(
+    contents: Contents, kept: np.ndarray, temperature: float, clamp: bool
+) -> np.ndarray:
     """Keep the lowest transition state of each pair, or the highest rate in each direction."""
     ends = contents.edges[kept]
     if isinstance(contents, Rates):
         slowness = -contents.rates[kept]
     else:
         assert isinstance(contents, Landscape)
-        ends, slowness = np.sort(ends, axis=1), _peaks(contents, kept, clamp)
+        ends, slowness = np.sort(ends, axis=1), _peaks(contents, kept, temperature, clamp)
     order = np.argsort(slowness, kind="stable")
     pairs = ends[order, 0].astype(np.int64) * len(contents.labels) + ends[order, 1]
     return kept[np.sort(order[np.unique(pairs, return_index=True)[1]])]
@@ -57,11 +61,15 @@ def _from_rates(contents: Rates, kept: np.ndarray) -> Network:
     return finish(Network(sources, targets, rates, contents.log_stationary, None, size, labels))
 
 
-def _peaks(contents: Landscape, kept: np.ndarray, clamp: bool) -> np.ndarray:
+def _peaks(contents: Landscape, kept: np.ndarray, temperature: float, clamp: bool) -> np.ndarray:
     peaks = contents.transition_states[kept]
     if clamp:
         peaks = np.maximum(peaks, highest_ends(contents.states, contents.edges[kept]))
-    return peaks + contents.entropic_terms[1][kept] if contents.entropic_terms else peaks
+    if contents.entropic_terms is None:
+        return peaks
+    return (
+        peaks + units.thermal_energy(temperature, contents.unit) * contents.entropic_terms[1][kept]
+    )
 
 
 def _from_landscape(
@@ -71,10 +79,13 @@ def _from_landscape(
     if not clamp and (remark := submerged_remark(states, edges, contents.transition_states[kept])):
         contents.remarks.append(remark)
     prefactor = contents.prefactor or units.attempt_frequency(temperature, unit)
-    thermal, peaks = units.thermal_energy(temperature, unit), _peaks(contents, kept, clamp)
+    thermal, peaks = (
+        units.thermal_energy(temperature, unit),
+        _peaks(contents, kept, temperature, clamp),
+    )
     energies = Energies(states, edges, peaks, thermal, prefactor, unit, contents.kind)
     if contents.entropic_terms:
-        energies = replace(energies, states=states + contents.entropic_terms[0])
+        energies = replace(energies, states=states + thermal * contents.entropic_terms[0])
     if not np.isfinite(np.append(energies.states, peaks)).all():
         raise InputError("an energy overflows a double.")
     try:
@@ -103,6 +114,6 @@ def _underflow_remark(network: Network, stated: np.ndarray, contents: Contents) 
     if isinstance(contents, Landscape) and contents.entropic_terms:
         causes += f"; {PLACEHOLDER_REMEDY}"
     return (
-        f"{lost.sum():,} of {(lost | (rates > 0)).sum():,} rates underflow to zero, which cuts the "
+        f"{lost.sum():,} of {(lost | (rates > 0)).sum():,} {UNDERFLOW}, which cuts the "
         f"network into {after:,} parts instead of {before:,}. Likely causes are {causes}."
     )

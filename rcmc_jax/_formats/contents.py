@@ -1,8 +1,10 @@
 """What the readers are told, and what they return. Nothing here knows of JAX."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +34,14 @@ class Options:
                 f"its energies are in {unit}, not {self.unit}; leave the unit out.", path
             )
         return unit
+
+
+class Structure(NamedTuple):
+    """The lines of a state's atoms. They are parsed only if they are needed."""
+
+    path: Path
+    line: int
+    atoms: list[str]
 
 
 @dataclass(kw_only=True)
@@ -66,9 +76,13 @@ class Landscape(Contents):
     edge_labels: list[str]
     unit: str
     kind: str = "given"
-    # The default is Eyring's. The entropic terms are added after barriers are checked or clamped.
+    # The default is Eyring's. The entropic terms, in units of kT, are added after barriers are
+    # checked or clamped.
     prefactor: float | None = None
     entropic_terms: tuple[np.ndarray, np.ndarray] | None = None
+    # Gives the states and the transition states for a kT, where they depend on it.
+    energies_at: Callable[[float], tuple[np.ndarray, np.ndarray]] | None = None
+    structures: list[Structure] | None = None
 
 
 def require_plausible(states: int, path: Path, line: int | None = None) -> None:

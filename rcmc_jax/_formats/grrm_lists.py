@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.errors import FormatError, MissingFileError
 from .._network.units import thermal_energy
-from .contents import Landscape, Options
+from .contents import Landscape, Options, Structure
 from .grrm_matrix import FLAGS
 from .minpath import END, connection, state_ids
 from .numbers import is_number, parse_numbers
@@ -35,6 +35,7 @@ class _Block:
     path: Path
     line: int
     values: dict[str, float] = field(default_factory=dict)
+    atoms: list[str] = field(default_factory=list)
     modes: int | None = None
     eigenvalues: list[float] = field(default_factory=list)
     ends: tuple[int, str, str] | None = None
@@ -81,8 +82,11 @@ def read(path: Path, options: Options) -> Landscape:
         else:
             skipped["transition states with an unknown end"] += 1
 
-    thermal = thermal_energy(options.temperature, "hartree")
-    energies = np.array([_energy(block, kind, thermal) for block in states + peaks])
+    def energies_at(thermal: float) -> tuple[np.ndarray, np.ndarray]:
+        energies = np.array([_energy(block, kind, thermal) for block in states + peaks])
+        return energies[: len(states)], energies[len(states) :]
+
+    state_energies, peak_energies = energies_at(thermal_energy(options.temperature, "hartree"))
     remarks = []
     odd = sum(
         sum(x < 0 for x in block.eigenvalues) != (block.ends is not None)
@@ -100,8 +104,10 @@ def read(path: Path, options: Options) -> Landscape:
         skipped=skipped,
         remarks=remarks,
         details=[_bias_detail(states + peaks)],
-        states=energies[: len(states)],
-        transition_states=energies[len(states) :],
+        states=state_energies,
+        transition_states=peak_energies,
+        energies_at=energies_at if kind == "free" else None,
+        structures=[Structure(block.path, block.line, block.atoms) for block in states],
         edge_labels=[block.name for block in peaks],
         unit=options.fixed_unit("hartree", path),
         kind=kind,
@@ -168,6 +174,8 @@ def _blocks(path: Path, kind: str, options: Options) -> list[_Block]:
             blocks[-1].ends = number, ends[1], ends[2]
         elif len(blocks[-1].eigenvalues) < (blocks[-1].modes or 0) and is_number(line.split()[0]):
             blocks[-1].eigenvalues += numbers(line.split(), number)
+        elif kind == "EQ" and not blocks[-1].values and not line.startswith("#"):
+            blocks[-1].atoms.append(line)
 
     if blocks:
         blocks[-1].unfinished = blocks[-1].ends is None and (

@@ -21,7 +21,7 @@ _SPELLINGS = {
     "energy": ("energy", "energies", "freeenergy", "stateenergy"),
 }
 _ROLE_OF = {word: role for role, words in _SPELLINGS.items() for word in words}
-_DELIMITERS = (",", ";", "\t", "|", WHITESPACE)
+DELIMITERS = (",", ";", "\t", "|", WHITESPACE)
 _WITHIN_LINES, _MOST_COLUMNS = 200, 1000
 
 
@@ -48,7 +48,7 @@ def find_header(text: str) -> tuple[str, Header] | None:
     """Return the delimiter and the first header."""
     lines = text.split("\n", _WITHIN_LINES)[:_WITHIN_LINES]
     lines = [line for line in lines if re.search("rate|k|energ|ts", line, re.IGNORECASE)]
-    for delimiter in _DELIMITERS:
+    for delimiter in DELIMITERS:
         for line in lines:
             try:
                 headers = [Header(x.cells, delimiter) for x in split_rows(line, delimiter, Path())]

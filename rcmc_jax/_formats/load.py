@@ -1,8 +1,9 @@
 """From a file to a `Network`."""
 
 import os
+from collections import Counter
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,23 +14,72 @@ from .._base.precision import require_x64
 from .._network import units
 from .._network.network import Network
 from . import detect
-from .assemble import assemble
-from .contents import ENERGY_KINDS, ORIENTATIONS, PARALLEL_RULES, Landscape, Options
+from .assemble import UNDERFLOW, assemble
+from .contents import (
+    ENERGY_KINDS,
+    ORIENTATIONS,
+    PARALLEL_RULES,
+    Contents,
+    Landscape,
+    Options,
+    Structure,
+)
 
 
-class Source(NamedTuple):
-    """A network, with what the command line tells of its file."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Source:
+    """A network, with what else its file holds.
+
+    Attributes
+    ----------
+    network : Network
+    format : str
+    files : list of paths
+    edge_labels : list of str
+        The names of the transition states in `network.energies`.
+    skipped, remarks, details
+        What was left out, what deserves a warning, and how the file was read.
+    """
 
     network: Network
     format: str
     files: list[Path]
-    # The names of the transition states in `network.energies`.
     edge_labels: list[str]
     skipped: str
     remarks: list[str]
     details: list[str]
+    _contents: Contents
+    _clamp_barriers: bool
+    _parallel: str
+
+    @property
+    def structures(self) -> list[Structure] | None:
+        """The atoms of each state, if the file has them."""
+        return self._contents.structures if isinstance(self._contents, Landscape) else None
+
+    def at_temperature(self, temperature: float) -> Network:
+        """Return the network that `load` would give at this temperature, without reading again."""
+        contents = self._contents
+        temperature = positive_scalar(concrete(temperature, "temperature"), "temperature")
+        if not isinstance(contents, Landscape):
+            raise FormatError(
+                "it holds bare rates, which do not tell how they change with the temperature. Give "
+                "a file of energies.",
+                self.files[0],
+            )
+        contents = replace(contents, skipped=Counter(), remarks=[], details=[])
+        if contents.energies_at:
+            thermal = units.thermal_energy(temperature, contents.unit)
+            contents.states, contents.transition_states = contents.energies_at(thermal)
+        other = _assembled(contents, temperature, self._clamp_barriers, self._parallel)
+        # The other remarks were made when the file was read.
+        for remark in other.remarks:
+            if UNDERFLOW in remark and remark not in self.remarks:
+                warn(f"{self.files[0]}, at the temperature {temperature:g}: {remark}")
+        return other.network
 
     def warn(self) -> None:
+        """Issue the one warning of `load`, if there is anything to say."""
         notes = [f"Skipped {self.skipped}."] if self.skipped else []
         if notes := notes + self.remarks:
             warn(f"{self.files[0]}: {' '.join(notes)}")
@@ -72,32 +122,34 @@ def load(
         Add the rates of transition states that join the same two states, or keep only the lowest,
         as GRRM does. Of bare rates, "lowest" keeps the fastest in each direction.
     """
-    source = read_source(
+    source = load_source(
         path,
         temperature,
-        unit,
-        energy,
-        orientation,
-        clamp_barriers,
-        state_table,
-        encoding,
-        parallel,
+        unit=unit,
+        energy=energy,
+        orientation=orientation,
+        clamp_barriers=clamp_barriers,
+        state_table=state_table,
+        encoding=encoding,
+        parallel=parallel,
     )
     source.warn()
     return source.network
 
 
-def read_source(
+def load_source(
     path: str | os.PathLike[str],
-    temperature: float,
-    unit: str | None,
-    energy: str | None,
-    orientation: str | None,
-    clamp_barriers: bool,
-    state_table: str | os.PathLike[str] | None,
-    encoding: str | None,
-    parallel: str,
+    temperature: float = 300.0,
+    *,
+    unit: str | None = None,
+    energy: str | None = None,
+    orientation: str | None = None,
+    clamp_barriers: bool = False,
+    state_table: str | os.PathLike[str] | None = None,
+    encoding: str | None = None,
+    parallel: str = "add",
 ) -> Source:
+    """Read as `load` does, and keep what else the file holds. `Source.warn` gives its warning."""
     require_x64()
     if not isinstance(path, str | os.PathLike):
         raise InputError(
@@ -114,16 +166,27 @@ def read_source(
     one_of(parallel, "parallel", PARALLEL_RULES)
     with np.errstate(all="ignore"), paused_collector():
         contents = detect.read(Path(path).expanduser(), options)
-        if energy is not None and getattr(contents, "kind", "given") == "given":
-            raise FormatError(f"it offers no choice of energies, so {energy} cannot be used.", path)
-        try:
-            network, kept = assemble(contents, options.temperature, clamp_barriers, parallel)
-        except InputError as error:
-            raise FormatError(str(error), path) from None
-    skipped = ", ".join(f"{count:,} {what}" for what, count in contents.skipped.items() if count)
-    names = (
-        [contents.edge_labels[x] for x in kept.tolist()] if isinstance(contents, Landscape) else []
-    )
+    if energy is not None and getattr(contents, "kind", "given") == "given":
+        raise FormatError(f"it offers no choice of energies, so {energy} cannot be used.", path)
+    return _assembled(contents, options.temperature, clamp_barriers, parallel)
+
+
+def _assembled(contents: Contents, temperature: float, clamp: bool, parallel: str) -> Source:
+    try:
+        with np.errstate(all="ignore"):
+            network, kept = assemble(contents, temperature, clamp, parallel)
+    except InputError as error:
+        raise FormatError(str(error), contents.files[0]) from None
+    names = contents.edge_labels if isinstance(contents, Landscape) else []
     return Source(
-        network, contents.format, contents.files, names, skipped, contents.remarks, contents.details
+        network=network,
+        format=contents.format,
+        files=contents.files,
+        edge_labels=[names[edge] for edge in kept.tolist()] if names else [],
+        skipped=", ".join(f"{count:,} {what}" for what, count in contents.skipped.items() if count),
+        remarks=contents.remarks,
+        details=contents.details,
+        _contents=contents,
+        _clamp_barriers=clamp,
+        _parallel=parallel,
     )

@@ -10,7 +10,7 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().rstrip(".\u3002 ")
 
 
-def lookalike_remark(names: list[str]) -> str | None:
+def lookalike_remark(names: list[str], kind: str = "states") -> str | None:
     first: dict[str, str] = {}
     pairs = [
         (other, name) for name in names if (other := first.setdefault(folded(name), name)) != name
@@ -22,5 +22,5 @@ def lookalike_remark(names: list[str]) -> str | None:
     difference = "case" if same_letters else "case, full-width letters or a final full stop"
     more = f" So do {len(pairs) - 1:,} more pairs." if len(pairs) > 1 else ""
     return (
-        f"{quoted(one)} and {quoted(other)} differ only in {difference}, and are two states.{more}"
+        f"{quoted(one)} and {quoted(other)} differ only in {difference}, and are two {kind}.{more}"
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .._base.errors import FormatError
-from .._network.units import UNITS, thermal_energy
+from .._network.units import UNITS
 from . import topsearch
 from .contents import Landscape, Options
 from .grid import read_columns
@@ -65,8 +65,8 @@ def read(path: Path, options: Options) -> Landscape:
             )
 
     # Measuring from the first minimum keeps the digits of the differences: f reaches 250,000.
-    origin, thermal = minima[0], thermal_energy(options.temperature, options.unit)
-    terms = [thermal * ((x[:, 1] - origin[1]) / 2 + np.log(x[:, 2])) for x in (minima, peaks)]
+    origin = minima[0]
+    terms = [(x[:, 1] - origin[1]) / 2 + np.log(x[:, 2]) for x in (minima, peaks)]
     harmonic = options.energy != "electronic"
     edges = state_positions(peaks[:, 3:], len(minima), files[1], peak_lines, files[0].name)
     remarks = [] if len(peaks) else [f"{files[1].name} lists no transition state."]

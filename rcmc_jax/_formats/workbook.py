@@ -33,7 +33,7 @@ def read_workbook(path: Path) -> Sheet:
     """Return the tables of all sheets. Each kind of table may be on one of them."""
     whole = Sheet()
     homes: dict[str, str] = {}
-    for title, rows in _rows_by_sheet(path).items():
+    for title, rows in rows_by_sheet(path).items():
         try:
             sheet = sheet_of_rows(rows, "\t", path)
         except FormatError as error:
@@ -54,7 +54,7 @@ def read_workbook(path: Path) -> Sheet:
     return whole
 
 
-def _rows_by_sheet(path: Path) -> dict[str, list[Row]]:
+def rows_by_sheet(path: Path) -> dict[str, list[Row]]:
     with zipfile.ZipFile(path) as archive:
         # zipfile stops reading a member at the size that it declares.
         unpacked = sum(member.file_size for member in archive.infolist())

@@ -202,6 +202,9 @@ class Network:
         nearest = f"; the nearest are {', '.join(map(repr, near))}" if near else ""
         raise InputError(f"No state is labelled {text!r}. {hint}{nearest}.")
 
+    def __contains__(self, label: object) -> bool:
+        return str(label) in self._index_of
+
     def rate_matrix(self) -> sp.csc_array:
         """Return K as a scipy.sparse matrix, with columns that sum to zero."""
         rates = rates_by_source(self).T

@@ -1,9 +1,9 @@
 """The result of Step 1, and Step 2 on it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import jax
@@ -142,12 +142,15 @@ class Contraction:
         rows, columns = self._select(None, states)
         return iter(TrajectoryStream(factor, padded, rows, columns, self.network.num_states))
 
-    def peak_yields(self, p: ArrayLike) -> np.ndarray:
-        """Return the highest yield of each state along the trajectory of one concrete p."""
-        peak = np.zeros(self.network.num_states)
-        for block in self.trajectory_blocks(p):
-            np.maximum(peak, block.max(axis=0), out=peak)
-        return peak
+    def peak_yields(
+        self, p: ArrayLike, combine: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> np.ndarray:
+        """Return the highest yield of each state along the trajectory of one concrete p.
+
+        `combine`, such as `Groups.total`, is first applied to each block of rows.
+        """
+        peaks = (combine(block).max(axis=0) for block in self.trajectory_blocks(p))
+        return reduce(np.maximum, peaks)
 
     def time_grid(self, points: int = 100) -> np.ndarray:
         """Return log-spaced times from a decade before the first step to t_max.

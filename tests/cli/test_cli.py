@@ -12,7 +12,7 @@ import pytest
 from support import DAY, ROOT, assert_close, unit
 
 import rcmc_jax as rcmc
-from rcmc_jax._cli.inputs import parse_initial, parse_time
+from rcmc_jax._cli.values import parse_initial, parse_time
 
 NETWORK, TABLE = ROOT / "examples/synthetic300_MinPATH.rrm", ROOT / "examples/two_products.csv"
 LABELS = ["=1+1", "a,b", "$x_1$", "_u", 'say "x"', "@é"]

@@ -81,7 +81,7 @@ def plot_yields(
         entries += ["RCMC", "exact"]
 
     ax.set(xscale="log", xlim=(start, stop), xlabel=f"time ({time_unit})", ylabel="yield")
-    add_legend(ax, lines, entries, "state" if has_steps else "state (exact)")
+    add_legend(ax, lines, entries, None if has_steps else "exact")
     return figure_of(ax)
 
 

@@ -1,0 +1,92 @@
+"""Speed cases for the exact solution, first passage and error bars."""
+
+import tempfile
+from argparse import Namespace as Options
+from pathlib import Path
+
+import jax
+import numpy as np
+import outside
+from measure import report, report_command, timed
+from networks import DAY, minpath_text, searchlike, synthetic
+from peer import time_pele
+
+import rcmc_jax as rcmc
+
+LARGE = 12215
+
+
+def network(size: int) -> tuple[rcmc.Network, np.ndarray]:
+    return rcmc.Network.from_energies(*searchlike(size)), np.full(size, 1 / size)
+
+
+def propagate(options: Options) -> None:
+    times = np.geomspace(1e-14, DAY, 100)
+    low, p = network(LARGE)
+    for name, net in (
+        ("searchlike", low),
+        ("synthetic", rcmc.Network.from_energies(*synthetic(LARGE))),
+    ):
+        report(f"x(one day), {name} 12,215", timed(lambda net=net: rcmc.propagate(net, p, DAY)))
+        many = timed(lambda net=net: rcmc.propagate(net, p, times), 3)
+        report(f"x at 100 times from 1e-14 s, {name} 12,215", many)
+    if options.rna:
+        net = outside.rna(options.rna)
+        p = np.full(net.num_states, 1 / net.num_states)
+        report("x(1 ms), RNA", timed(lambda: rcmc.propagate(net, p, outside.RNA_TIME)))
+
+
+def propagate_large(_: Options) -> None:
+    net, p = network(10 * LARGE)
+    report("x(one day), searchlike 122,150", timed(lambda: rcmc.propagate(net, p, DAY), 3))
+
+
+def exact_gradient(_: Options) -> None:
+    net, p = network(LARGE)
+
+    def product_yield(states: jax.Array, peaks: jax.Array) -> jax.Array:
+        return rcmc.propagate(net.with_energies(states, peaks), p, DAY)[0]
+
+    derivative, energies = jax.jit(jax.grad(product_yield, (0, 1))), net.energies
+    timing = timed(lambda: derivative(energies.states, energies.transition_states))
+    report("gradient of an exact yield in 29,560 energies, searchlike 12,215", timing)
+
+
+def exact_batch(_: Options) -> None:
+    net, p = network(2477)
+    batch = net.energies.states + np.random.default_rng(0).normal(size=(256, 2477))
+    mapped = jax.jit(jax.vmap(lambda states: rcmc.propagate(net.with_energies(states), p, DAY)))
+    report(
+        "x(one day), `vmap` over 256 sets of energies, searchlike 2,477",
+        timed(lambda: mapped(batch), 3),
+    )
+
+
+def rate(name: str, net: rcmc.Network, against_pele: bool) -> None:
+    ours, note = timed(lambda: rcmc.transition_rate(net, [0], [1]), 9), ""
+    if against_pele:
+        elapsed, expected = time_pele(net, 0, 1)
+        np.testing.assert_allclose(ours.result.rate, expected, rtol=1e-8)
+        note = f"**{elapsed / ours.warm:.3g} times** as fast as pele ({elapsed:.3g} s)"
+    report(f"`transition_rate`, {name}", ours, note)
+
+
+def rates(options: Options) -> None:
+    rate("searchlike 12,215", network(LARGE)[0], options.pele)
+    if options.lj13:
+        rate("LJ13", outside.lj13(options.lj13), options.pele)
+    rate("searchlike 122,150", network(10 * LARGE)[0], False)
+
+
+def commands(_: Options) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "x_MinPATH.rrm")
+        path.write_text(minpath_text(searchlike(2477)))
+        report_command("`rcmc-jax run`, searchlike 2,477", "run", path)
+        report_command("`rcmc-jax uncertainty`, 200 samples, searchlike 2,477", "uncertainty", path)
+
+
+CASES = {
+    case.__name__: case
+    for case in (propagate, propagate_large, exact_gradient, exact_batch, rates, commands)
+}

@@ -1,0 +1,133 @@
+"""Group structures by which atoms are bonded, whatever the order of like atoms. Host code."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._base.checks import bounded_option
+from .._base.errors import FormatError
+from .._base.progress import report_share
+from .._formats.atoms import COVALENT_RADII, Atoms, parse_atoms
+from .._formats.load import Source
+from .._network.balance import components
+from .groups import Groups
+
+BOND_TOLERANCE = 0.4
+_ELEMENT_NUMBERS = {element: number for number, element in enumerate(COVALENT_RADII)}
+
+
+class Molecule(NamedTuple):
+    """Atoms, and for each the atoms that it is bonded to. It may be in several fragments."""
+
+    elements: tuple[str, ...]
+    neighbours: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def of(cls, atoms: Atoms, tolerance: float) -> "Molecule":
+        radii = np.array([COVALENT_RADII[element] for element in atoms.elements])
+        distances = np.linalg.norm(atoms.positions[:, None] - atoms.positions, axis=-1)
+        bonded = distances <= radii[:, None] + radii + tolerance
+        np.fill_diagonal(bonded, False)
+        return cls(atoms.elements, tuple(tuple(row.nonzero()[0].tolist()) for row in bonded))
+
+    def colours(self) -> list[int]:
+        """Give each atom a number that does not depend on the order of the atoms."""
+        return self.refined([_ELEMENT_NUMBERS[element] for element in self.elements])
+
+    def refined(self, colours: list[int]) -> list[int]:
+        """Recolour each atom by its neighbours' colours, until that tells no more of them apart."""
+        while True:
+            finer = [
+                hash((colour, *sorted(colours[other] for other in bonded)))
+                for colour, bonded in zip(colours, self.neighbours, strict=True)
+            ]
+            if len(set(finer)) == len(set(colours)):
+                return finer
+            colours = finer
+
+    def formula(self) -> str:
+        """Return Hill's formula of each fragment, the largest first."""
+        bonded = sp.lil_array((len(self.elements),) * 2)
+        for atom, others in enumerate(self.neighbours):
+            bonded[atom, list(others)] = 1
+        fragment = components(bonded.tocsr())
+        parts = [Counter(np.array(self.elements)[fragment == x].tolist()) for x in set(fragment)]
+        ordered = sorted((-part.total(), _hill_formula(part)) for part in parts)
+        return " + ".join(formula for _, formula in ordered)
+
+
+def bond_groups(source: Source, tolerance: float = BOND_TOLERANCE) -> Groups:
+    """Group the structures of GRRM lists by their bonds. Stereoisomers fall together.
+
+    Two atoms are bonded within the sum of their covalent radii and `tolerance`, in angstrom. A
+    group is named by its fragments and its lowest state, as in "C2H4 + H2O (17)".
+    """
+    net, structures = source.network, source.structures
+    tolerance = bounded_option(tolerance, "tolerance")
+    if structures is None or net.energies is None:
+        raise FormatError(
+            "it holds no geometries, so its bonds are unknown. Use GRRM's EQ list, or give the "
+            "groups in a table state,group.",
+            source.files[0],
+        )
+    name_of: dict[Molecule, str] = {}
+    species: dict[tuple[int, ...], list[Molecule]] = {}
+    names = {}
+    for done, state in enumerate(np.argsort(np.asarray(net.energies.states), kind="stable")):
+        report_share(done / len(structures))
+        molecule = Molecule.of(parse_atoms(structures[state]), tolerance)
+        if molecule not in name_of:
+            colours = molecule.colours()
+            alike = species.setdefault(tuple(sorted(colours)), [])
+            twin = next(
+                (x for x in alike if are_isomorphic(x, x.colours(), molecule, colours)), None
+            )
+            if twin is None:
+                alike.append(molecule)
+            name_of[molecule] = (
+                name_of[twin] if twin else f"{molecule.formula()} ({net.labels[state]})"
+            )
+        names[net.labels[state]] = name_of[molecule]
+    return Groups.of(net, names)
+
+
+def are_isomorphic(
+    first: Molecule, first_colours: list[int], second: Molecule, second_colours: list[int]
+) -> bool:
+    """Tell whether the atoms can be paired so that colours and bonds agree.
+
+    Refined colours alone cannot tell some ring systems apart. So an atom that has a twin is paired
+    with each candidate in turn, and the colours are refined again.
+    """
+    counts = Counter(first_colours)
+    if counts != Counter(second_colours):
+        return False
+    # Once all other atoms are paired, those with a single bond follow.
+    unsure = [
+        x
+        for x, colour in enumerate(first_colours)
+        if counts[colour] > 1 and len(first.neighbours[x]) > 1
+    ]
+    if not unsure:
+        return True
+    atom = max(unsure, key=lambda x: len(first.neighbours[x]))
+    marked = _singled_out(first, first_colours, atom)
+    return any(
+        are_isomorphic(first, marked, second, _singled_out(second, second_colours, candidate))
+        for candidate, colour in enumerate(second_colours)
+        if colour == first_colours[atom]
+    )
+
+
+def _singled_out(molecule: Molecule, colours: list[int], atom: int) -> list[int]:
+    return molecule.refined([hash((colour, x == atom)) for x, colour in enumerate(colours)])
+
+
+def _hill_formula(counts: Counter[str]) -> str:
+    first = ["C", "H"] if "C" in counts else []
+    order = [x for x in first if x in counts] + sorted(counts.keys() - first)
+    return "".join(
+        f"{element}{counts[element] if counts[element] > 1 else ''}" for element in order
+    )

@@ -1,0 +1,132 @@
+"""Groups of states, such as the conformers of one species."""
+
+import difflib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+import scipy.sparse as sp
+
+from .._base.arrays import Array, ArrayLike, is_traced
+from .._base.checks import concrete, finite_vector, real_array
+from .._base.errors import InputError, warn
+from .._exact.equilibrium import shares_within
+from .._formats.group_files import read_groups
+from .._formats.names import lookalike_remark
+from .._network.network import Network, require_network
+from .._rcmc.superstates import Superstates
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Groups:
+    """A partition of a network's states. The solving is still done on the states.
+
+    Attributes
+    ----------
+    labels : (g,) names, in the order of each group's first state
+    group_of : (n,) array
+        The index of each state's group.
+    """
+
+    labels: tuple[str, ...]
+    group_of: np.ndarray
+
+    @classmethod
+    def of(cls, net: Network, names: Mapping[str, str]) -> "Groups":
+        """Take the group of each label in `names`. States that are left out stay on their own."""
+        require_network(net)
+        of_state = list(net.labels)
+        named = {net.index(label): str(group) for label, group in names.items()}
+        for state, group in named.items():
+            of_state[state] = group
+        alone = (label for state, label in enumerate(net.labels) if state not in named)
+        if clashes := set(named.values()).intersection(alone):
+            raise InputError(
+                f"The group {min(clashes)!r} has the name of a state that is in no group. Put that "
+                "state into a group, or rename the group."
+            )
+        index: dict[str, int] = {}
+        group_of = np.array([index.setdefault(name, len(index)) for name in of_state])
+        return cls(tuple(index), group_of)
+
+    def index(self, name: object) -> int:
+        """Return the position of the group with this name."""
+        if str(name) not in self._index_of:
+            near = difflib.get_close_matches(str(name), self.labels[:20_000], cutoff=0.5)
+            hint = f"The nearest are {', '.join(map(repr, near or self.labels[:3]))}."
+            raise InputError(f"No group is named {str(name)!r}. {hint}")
+        return self._index_of[str(name)]
+
+    def members(self, name: object) -> np.ndarray:
+        """Return the indices of a group's states."""
+        return (self.group_of == self.index(name)).nonzero()[0]
+
+    def total(self, x: ArrayLike) -> Array:
+        """Sum (..., n) values, which may be traced, to (..., g)."""
+        values, size = real_array(x, "x"), len(self.labels)
+        if values.shape[-1:] != self.group_of.shape:
+            raise InputError(f"x has the shape {values.shape}, for {len(self.group_of)} states.")
+        if np.array_equal(self.group_of, np.arange(size)):
+            return values
+        if is_traced(values):
+            return jnp.zeros((*values.shape[:-1], size)).at[..., self.group_of].add(values)
+        sums = self._membership @ values.reshape(-1, len(self.group_of)).T
+        return sums.T.reshape(*values.shape[:-1], size)
+
+    def spread(self, net: Network, amounts: ArrayLike) -> Array:
+        """Turn (g,) amounts into a p that is at equilibrium within each group.
+
+        The network may be traced.
+        """
+        amounts = finite_vector(concrete(amounts, "amounts"), "amounts", len(self.labels))
+        shares = shares_within(net, self.group_of, amounts != 0, "states of a group")
+        return amounts[self.group_of] * shares
+
+    def mean(self, net: Network, x: ArrayLike) -> np.ndarray:
+        """Average concrete (..., n) values to (..., g), at equilibrium within each group."""
+        values, shares = real_array(x, "x"), self.spread(net, np.ones(len(self.labels)))
+        is_infinite = np.isinf(values)
+        means = self.total(np.where(is_infinite, 0.0, values) * shares)
+        return np.where(self.total(is_infinite) > 0, np.inf, means)
+
+    def regroup(self, net: Network, superstates: Superstates) -> Superstates:
+        """Give each group's share in each superstate, and name its head by group and state."""
+        weights = sp.diags_array(self.spread(net, np.ones(len(self.labels))))
+        shares = sp.csc_array(superstates.shares @ weights @ self._membership.T)
+        heads = self.group_of[superstates.states]
+        names = [self.labels[group] for group in heads]
+        labels = (
+            x if x == y else f"{x}: {y}" for x, y in zip(names, superstates.labels, strict=True)
+        )
+        owner = heads[shares.argmax(axis=0)]
+        return replace(superstates, states=heads, labels=tuple(labels), shares=shares, owner=owner)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._index_of
+
+    def __repr__(self) -> str:
+        return f"Groups({len(self.labels)} of {len(self.group_of)} states)"
+
+    @cached_property
+    def _index_of(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.labels)}
+
+    @cached_property
+    def _membership(self) -> sp.csr_array:
+        states = np.arange(len(self.group_of))
+        return sp.csr_array((np.ones(len(states)), (self.group_of, states)))
+
+
+def load_groups(
+    path: str | os.PathLike[str], net: Network, *, encoding: str | None = None
+) -> Groups:
+    """Read a table `state,group`, or a `communities.dat`, whose groups are named by number."""
+    require_network(net)
+    names = read_groups(Path(path).expanduser(), net, encoding)
+    if remark := lookalike_remark(list(dict.fromkeys(names.values())), "groups"):
+        warn(f"{path}: {remark}")
+    return Groups.of(net, names)

@@ -1,0 +1,62 @@
+"""Plots of sweeps, error bars and arrivals. Needs matplotlib."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._base.arrays import ArrayLike
+from .._exact.transition_rate import arrived, transition_rate
+from .._network.network import Network
+from .._network.states import States
+from .figure import colour, figure_of, leading_states, plot_curves, shortened, styled_axes
+from .uncertainty import Ensemble
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ARRIVAL_POINTS = 60
+
+
+def plot_sweep(
+    temperatures: ArrayLike, yields: ArrayLike, labels: Sequence[str], top: int = 8, unit: str = "K"
+) -> "Figure":
+    """Draw the leading columns of a `sweep`."""
+    table = np.asarray(yields)
+    chosen = leading_states(table.max(axis=0), table[-1], top)
+    names, axis = [labels[x] for x in chosen], f"temperature ({unit})"
+    return plot_curves(
+        np.asarray(temperatures), table[:, chosen], names, ".", xlabel=axis, ylabel="yield"
+    )
+
+
+def plot_uncertainty(ensemble: Ensemble, labels: Sequence[str], top: int = 8) -> "Figure":
+    """Draw the leading yields with their medians and 90% intervals."""
+    chosen, ax = ensemble.leaders(top), styled_axes()
+    (low, median, high), rows = ensemble.quantiles()[:, chosen], np.arange(len(chosen))
+    ax.hlines(rows, low, high, color=colour(0), linewidth=7, alpha=0.35, label="5% to 95%")
+    ax.plot(median, rows, "o", color=colour(0), label="median")
+    ax.plot(ensemble.nominal[chosen], rows, "x", color=colour(1), label="nominal")
+    ax.set(xlabel="yield", yticks=rows, ylim=(len(rows) - 0.5, -0.5))
+    ax.set_yticklabels([shortened(labels[x]) for x in chosen], parse_math=False, usetex=False)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return figure_of(ax)
+
+
+def plot_arrivals(
+    net: Network, routes: Mapping[str, tuple[States, States]], time_unit: str = "s"
+) -> "Figure":
+    """Draw the share that has `arrived` against log time, for named pairs (sources, targets)."""
+    scales = []
+    for sources, targets in routes.values():
+        result = transition_rate(net, sources, targets)
+        if np.isfinite(result.mean_time):
+            scales += [float(result.mean_time), 1 / float(result.rate)]
+        elif (rates := np.asarray(net.rates)).any():
+            # With no mean time, the network's own time scales must do.
+            scales += [1 / rates.max(), 1 / rates[rates > 0].min()]
+    ends = np.clip([min(scales, default=1.0), max(scales, default=1.0)], 1e-250, 1e250)
+    times = np.geomspace(ends[0] / 1e4, ends[1] * 30, _ARRIVAL_POINTS * len(routes))
+    curves = np.transpose([arrived(net, *route, times) for route in routes.values()])
+    axes = {"xscale": "log", "xlabel": f"time ({time_unit})", "ylabel": "share that has arrived"}
+    return plot_curves(times, curves, list(routes), **axes)

@@ -1,0 +1,63 @@
+"""Yields against temperature."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._base.arrays import Array, ArrayLike
+from .._base.checks import concrete, finite_vector, positive_scalar, require
+from .._base.errors import InputError
+from .._base.progress import progress, report_share, share_of_its_own
+from .._exact.propagate import propagate
+from .._formats.load import Source
+from .._network.network import Network
+from .._rcmc.contraction import NEGLIGIBLE
+from .._rcmc.solve import solve
+from .groups import Groups
+
+# Initial yields, or a function that gives them for a network, as `Groups.spread` does.
+Start = ArrayLike | Callable[[Network], Array]
+
+
+def start_in(network: Network, p: Start) -> Array:
+    return p(network) if callable(p) else p
+
+
+def sweep(
+    source: Source,
+    p: Start,
+    temperatures: ArrayLike,
+    time: float,
+    *,
+    exact: bool = False,
+    groups: Groups | None = None,
+    method: str = "sparse",
+    negligible: float = NEGLIGIBLE,
+    epsilon: float = 1e-16,
+) -> np.ndarray:
+    """Return the (temperatures, n) yields at one time, by RCMC or, if `exact`, by `propagate`.
+
+    `source` comes from `load_source`, so that free energies follow the temperature. p may be a
+    function of each network. With `groups`, the columns are theirs. The rest is as in `contract`.
+    """
+    if not isinstance(source, Source):
+        raise InputError(f"sweep takes the result of load_source, not {type(source).__name__}.")
+    kelvins = finite_vector(concrete(temperatures, "temperatures"), "temperatures")
+    require(kelvins > 0, kelvins, "temperatures", "it must be positive")
+    if len(kelvins) == 0:
+        raise InputError("temperatures is empty; give at least one.")
+    time, rows = positive_scalar(time, "time", allow_inf=True), []
+    with progress("sweeping"):
+        for done, temperature in enumerate(kelvins):
+            report_share(done / len(kelvins))
+            net = source.at_temperature(temperature)
+            start = start_in(net, p)
+            with share_of_its_own():
+                if exact:
+                    x = propagate(net, start, time)
+                else:
+                    x = solve(
+                        net, start, time, "last", method, negligible=negligible, epsilon=epsilon
+                    ).yields
+            rows.append(groups.total(x) if groups else np.asarray(x))
+    return np.array(rows)
