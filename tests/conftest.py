@@ -17,6 +17,8 @@ from rcmc_jax._cli import main  # noqa: E402
 
 # Several devices, for the sharding tests.
 jax.config.update("jax_num_cpu_devices", 4)
+# Each traced operation would otherwise keep pytest's deep stack.
+jax.config.update("jax_traceback_in_locations_limit", 0)
 # JAX's caches hold millions of objects, which each full collection would walk.
 gc.set_threshold(50_000, 20, 100)
 
@@ -25,6 +27,12 @@ gc.set_threshold(50_000, 20, 100)
 def _optimisation(request):
     is_heavy = request.node.get_closest_marker("heavy") is not None
     jax.config.update("jax_disable_most_optimizations", QUICK and not is_heavy)
+
+
+@pytest.fixture
+def always_windows(monkeypatch):
+    """Give small networks the low-fill factor too."""
+    monkeypatch.setattr("rcmc_jax._rcmc.step1._WINDOWS_FROM", 0)
 
 
 @pytest.fixture

@@ -1,9 +1,15 @@
 """The scripts in examples/."""
 
+import os
 import runpy
+import socket
+import subprocess
+import sys
 
 import numpy as np
 from support import ROOT, assert_close, unit
+
+import rcmc_jax as rcmc
 
 
 def example(name):
@@ -37,3 +43,27 @@ def test_the_time_course_example():
     result = example("fit_time_course.py")
     assert (np.abs(result["fit"].x - [66, 58, 74]) < 3 * result["errors"]).all()
     assert result["errors"].max() < 1.0
+
+
+def test_two_processes_give_the_result_of_one():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    command = [sys.executable, ROOT / "examples/distributed_error_bars.py", address, "2"]
+    # The processes must talk directly, whatever proxy the machine has.
+    environment = {key: x for key, x in os.environ.items() if not key.lower().endswith("_proxy")}
+    processes = [
+        subprocess.Popen([*command, number], stdout=subprocess.PIPE, text=True, env=environment)
+        for number in "01"
+    ]
+    try:
+        outputs = [process.communicate(timeout=200)[0] for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+    net = rcmc.load(ROOT / "examples/two_products.csv")
+    expected = rcmc.uncertainty(net, unit(5), 3600.0, samples=101).mean()
+    for output in outputs:
+        values = dict(line.split(": ") for line in output.splitlines() if ": " in line)
+        assert values["devices"] == "2"
+        assert_close([float(values[label]) for label in net.labels], expected, 1e-12, 1e-15)

@@ -68,6 +68,7 @@ def test_synthetic_last(size):
     assert_last_option(net, DAY, expected, ["from_state_0", "from_uniform"])
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("name", ["searchlike2477", "searchlike12215", "rna10000"])
 def test_low_barriers(name):
     net, expected = low_barriers(name)
@@ -107,7 +108,7 @@ def test_real(name):
 
 @pytest.mark.parametrize(("wrap", "option"), [(None, "full"), (jax.jit, "full"), (jax.jit, "last")])
 @pytest.mark.parametrize("mode", [jax.jacfwd, jax.jacrev])
-def test_jacobians(mode, wrap, option):
+def test_jacobians(mode, wrap, option, always_windows):
     data = np.load(SHARED / "networks" / "synthetic30_gradient.npz")
     states, edges, peaks = data["state_energies"], data["edges"], data["ts_energies"]
     c = rcmc.contract(rcmc.Network.from_energies(states, edges, peaks), DAY, option=option)

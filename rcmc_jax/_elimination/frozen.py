@@ -8,6 +8,7 @@ from jax import lax
 from .._base.arrays import Array
 from .._base.numerics import geometric_series, ratio
 from .result import PANEL
+from .sweeps import chunk_of
 
 
 class Vectors(NamedTuple):
@@ -53,10 +54,7 @@ def _eliminate_core(among: Array, outside: Array, is_pivot: Array) -> tuple[Arra
     rates = jnp.column_stack([jnp.triu(among[0], 1) + jnp.triu(among[1], 1).T, outside])
 
     def eliminate(rates: Array, s: Array) -> tuple[Array, Vectors]:
-        leaving, entering = (
-            lax.dynamic_index_in_dim(rates, s, x, False, allow_negative_indices=False)
-            for x in (0, 1)
-        )
+        leaving, entering = chunk_of(rates, s), chunk_of(rates, s, axis=1)
         leaving = jnp.where((target[0] > s) & is_pivot[s], leaving, 0.0)
         arrivals = jnp.where((source[:, 0] > s) & is_pivot[s], entering, 0.0)
         escape = jnp.where(is_pivot[s], leaving.sum(), 1.0)

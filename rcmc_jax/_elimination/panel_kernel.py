@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from .._base.arrays import Array
-from .ranking import rank
+from .ranking import UNRANKED, rank
+from .sweeps import chunk_of
 
 # Rows of the kernel's matrix. One shape serves every network, so it compiles once.
 WINDOW = 63
@@ -23,8 +25,9 @@ class _Loop(NamedTuple):
     escape: Array
     steps: Array
     count: Array
-    # The next pivot, and its vectors over the states that would remain.
+    # The next pivot, whether to take it, and its vectors over the states that would remain.
     s: Array
+    goes_on: Array
     outflow: Array
     arrivals: Array
 
@@ -38,27 +41,32 @@ def eliminate_window(table: Array) -> Array:
     needed = table[:, LOWEST_RANK].astype(jnp.int64)
     source, target = jnp.arange(WINDOW)[:, None], jnp.arange(WINDOW + 1)[None, :]
 
-    def prepare(rates: Array, escape: Array, steps: Array, count: Array) -> _Loop:
-        # Sliced here, a step before they are used, so that the update runs in place.
-        remains = steps == WINDOW
-        s = jnp.argmax(jnp.where(remains[:-1], rank(escape), -1))
-        outflow = jnp.where(remains, rates[s] / escape[s], 0.0)
-        return _Loop(
-            rates, escape, steps, count, s, outflow, jnp.where(remains[:-1], rates[:, s], 0.0)
-        )
-
-    def unfinished(loop: _Loop) -> Array:
-        return (loop.count < WINDOW) & (rank(loop.escape[loop.s]) >= needed[loop.s])
-
     def step(loop: _Loop) -> _Loop:
         detours = loop.arrivals[:, None] * loop.outflow[None, :]
         rates = jnp.where(source == target, 0.0, loop.rates + detours)
         steps = jnp.where(target[0] == loop.s, loop.count, loop.steps)
         remains = steps == WINDOW
         lowered = jnp.minimum(loop.escape, rates @ remains.astype(float))
-        return prepare(rates, jnp.where(remains[:-1], lowered, loop.escape), steps, loop.count + 1)
+        escape = jnp.where(remains[:-1] & (loop.count >= 0), lowered, loop.escape)
 
-    steps = jnp.full(WINDOW + 1, WINDOW)
-    start = prepare(table[:, :ESCAPE], table[:, ESCAPE], steps, jnp.array(0))
-    end = lax.while_loop(unfinished, step, start)
+        # Sliced here, a step before they are used, so that the update runs in place.
+        ranks = jnp.where(remains[:-1], rank(escape), UNRANKED)
+        s = jnp.argmax(ranks)
+        d, goes_on, leaving = (chunk_of(x, s) for x in (escape, ranks >= needed, rates))
+        outflow = jnp.where(remains, leaving / d, 0.0)
+        arrivals = jnp.where(remains[:-1], chunk_of(rates, s, axis=1), 0.0)
+        return _Loop(rates, escape, steps, loop.count + 1, s, goes_on, outflow, arrivals)
+
+    # The first step eliminates nothing, and only chooses. That halves the code to compile.
+    start = _Loop(
+        rates=table[:, :ESCAPE],
+        escape=table[:, ESCAPE],
+        steps=np.full(WINDOW + 1, WINDOW),
+        count=np.int64(-1),
+        s=np.int64(-1),
+        goes_on=np.True_,
+        outflow=np.zeros(WINDOW + 1),
+        arrivals=np.zeros(WINDOW),
+    )
+    end = lax.while_loop(lambda loop: loop.goes_on, step, start)
     return jnp.column_stack([end.rates, end.escape, end.steps[:-1].astype(float)])

@@ -43,8 +43,10 @@ def set_rows(x: Array, index: Array, rows: Array) -> Array:
     return x.at[index].set(rows, **_scatter_options(x))
 
 
-def chunk_of(array: Array, index: Array) -> Array:
-    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+def chunk_of(array: Array, index: Array, axis: int = 0) -> Array:
+    return lax.dynamic_index_in_dim(
+        array, index, axis, keepdims=False, allow_negative_indices=False
+    )
 
 
 def _pull(chunk: Schedule, x: Array, gate: Array | None, total: Array) -> Array:

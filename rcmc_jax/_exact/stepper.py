@@ -135,8 +135,9 @@ class Stepper:
             _MOST_SUBSTEPS, self.tolerance / _FLOOR
         ):
             estimates, part = self._try(time / count / BEST_TAU, np.array([BEST_TAU]), count)
-            settled = best / 2 < estimates[0] <= self.acceptable
-            if estimates[0] <= self.tolerance or settled:
+            # More substeps cannot help once the last doubling did not, or only rounding is left.
+            settled = estimates[0] > best / 2 or estimates[0] <= count * _FLOOR * _PROBE_DOUBT
+            if estimates[0] <= (self.acceptable if settled else self.tolerance):
                 self.most_substeps = max(self.most_substeps, count)
                 return part()
             count, best = 2 * count, min(best, estimates[0])

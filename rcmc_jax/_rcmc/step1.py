@@ -1,5 +1,6 @@
 """Step 1 on a concrete network: run a method, and lay out its factor. Host code."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from .._elimination.result import Counters, Elimination, RangeError
 from .last_factor import LastFactor, factor_steady
 from .pivots.sparse import sparse
 from .pivots.windows import find_pivots
+
+# A smaller network cannot fill in by much, and is spared the compilation of the dense kernel.
+_WINDOWS_FROM = 100
 
 
 class Step1(NamedTuple):
@@ -34,13 +38,13 @@ class Step1(NamedTuple):
 def for_last_yields(rates: sp.csr_array, t_max: float, smallest_rate: float) -> Step1:
     """Find the pivots by windows, and eliminate them in a low-fill order, if that is safe."""
     smallest_rate = max(smallest_rate, TINY)
-    graph = Graph.of(rates, smallest_rate)
-    try:
-        steady, escape, windows = find_pivots(graph, t_max, smallest_rate)
-        factor, elimination = factor_steady(graph, steady, smallest_rate)
-    except RangeError:
-        # In Greedy's order no inflow exceeds one.
-        result = Step1.in_greedy_order(sparse(rates, t_max, smallest_rate))
-        return result._replace(stats=result.stats | {"windows": 0})
-    stats = elimination.stats | {"windows": windows}
-    return Step1(steady, escape, factor, stats, plan_shape(elimination))
+    if rates.shape[0] >= _WINDOWS_FROM:
+        # In Greedy's order, below, no inflow exceeds one.
+        with suppress(RangeError):
+            graph = Graph.of(rates, smallest_rate)
+            steady, escape, windows = find_pivots(graph, t_max, smallest_rate)
+            factor, elimination = factor_steady(graph, steady, smallest_rate)
+            stats = elimination.stats | {"windows": windows}
+            return Step1(steady, escape, factor, stats, plan_shape(elimination))
+    result = Step1.in_greedy_order(sparse(rates, t_max, smallest_rate))
+    return result._replace(stats=result.stats | {"windows": 0})

@@ -9,18 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import DAY, ROOT, assert_close, unit
+from support import DAY, ROOT, assert_close, read_csv, unit
 
 import rcmc_jax as rcmc
 from rcmc_jax._cli.values import parse_initial, parse_time
 
 NETWORK, TABLE = ROOT / "examples/synthetic300_MinPATH.rrm", ROOT / "examples/two_products.csv"
 LABELS = ["=1+1", "a,b", "$x_1$", "_u", 'say "x"', "@é"]
-
-
-def read_csv(path):
-    with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.reader(file))
 
 
 @pytest.fixture

@@ -38,6 +38,7 @@ def test_a_start_where_pi_is_1e_minus_100():
     assert errors(rcmc.propagate(net, unit(5), times), expected).max() < 1e-10
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("wrap", [lambda f: f, jax.jit], ids=["eager", "jit"])
 def test_a_downhill_chain_of_200_equal_rates(wrap):
     net, times = (

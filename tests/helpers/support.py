@@ -1,5 +1,6 @@
 """Networks and comparisons for the tests."""
 
+import csv
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,11 @@ def lattice(side):
 def directed(size, seed=5):
     rng = np.random.default_rng(seed)
     return np.tril(10 ** rng.uniform(-9, 9, (size, size)) * (rng.random((size, size)) < 0.04), -1)
+
+
+def read_csv(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.reader(file))
 
 
 def dense(net):

@@ -52,6 +52,7 @@ def test_all_methods_agree_with_exact_arithmetic_on_mild_networks(method, name, 
     assert_close(c.yields(p), reference.yields(K, steady, p))
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("method", rcmc.METHODS[1:])
 def test_only_the_unstable_methods_fail_on_stiff_input(method):
     net = stiff(400)

@@ -10,6 +10,7 @@ from support import DAY, assert_close, dense, mild, mixture, stiff
 
 import rcmc_jax as rcmc
 
+pytestmark = pytest.mark.usefixtures("always_windows")
 SIZE = 14
 STATES, EDGES, PEAKS = networks.synthetic(SIZE, 22, 3)
 P = mixture(SIZE)

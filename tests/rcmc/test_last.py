@@ -15,6 +15,7 @@ from rcmc_jax._base import progress
 from rcmc_jax._rcmc.last_factor import LastFactor
 from rcmc_jax._rcmc.pivots import remainder, windows
 
+pytestmark = pytest.mark.usefixtures("always_windows")
 SIZE = 196
 
 
@@ -99,7 +100,7 @@ def test_with_no_steady_state_nothing_moves(K):
 def test_superstates_refactor_and_staleness_are_those_of_the_full_option(net):
     t_max, p = DAY if net.energies else 0.05, mixture(SIZE)
     last, full = (rcmc.contract(net, t_max, option=x, negligible=0) for x in ("last", "full"))
-    assert last.stats.dense_pivots
+    assert (last.stats.dense_pivots > 0) == (net.energies is None)
     ours, theirs = (c.superstates(0) for c in (last, full))
     assert ours.owner.tolist() == theirs.owner.tolist()
     assert_close(ours.shares.toarray(), theirs.shares.toarray(), 1e-12, 1e-290)

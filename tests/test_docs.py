@@ -1,0 +1,57 @@
+"""The manual's Python blocks and commands run, and print what it shows."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+from support import ROOT
+
+PAGES = {page.name: page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+
+
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.M | re.S)
+
+
+@pytest.fixture(autouse=True)
+def _in_a_clone(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("name", sorted(x for x in PAGES if blocks(PAGES[x], "python")))
+def test_python_blocks(name):
+    """The blocks of a page run in order. A comment such as `# 0.123` gives a line's value."""
+    names, checked = {}, 0
+    for block in blocks(PAGES[name], "python"):
+        exec(block, names)
+        for expression, shown in re.findall(r"^(\S[^=#]*?)  # (-?\d[\d.e+-]*)$", block, re.M):
+            assert float(eval(expression, names)) == pytest.approx(float(shown), rel=5e-3, abs=0)
+            checked += 1
+    assert checked
+
+
+def test_the_tutorial(command, tmp_path):
+    sessions = blocks(PAGES["tutorial.md"], "console")
+    assert len(sessions) >= 4
+    for session in sessions:
+        typed, *shown = session.replace("\\\n", "").splitlines()
+        program, *arguments = shlex.split(typed.removeprefix("$ "))
+        assert program == "rcmc-jax"
+        printed = [line.split() for line in command(*arguments).out.splitlines()]
+        for line in shown:
+            assert line.split() in printed, typed
+    for picture in re.findall(r"\(images/tutorial_(.*)\)", PAGES["tutorial.md"]):
+        assert (tmp_path / picture).read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("name", sorted(PAGES))
+def test_links(name):
+    folder = ROOT if name == "README.md" else ROOT / "docs"
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[name]):
+        page = folder / (target or name)
+        assert page.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in titles]
