@@ -15,7 +15,10 @@ from .._base.errors import AccuracyError
 # Dense factors are padded to whole panels of this many pivots.
 PANEL = 64
 _COARSE_UP_TO = 512
-FILL_REMEDY = "Lower t_max or raise `negligible`, so that more slow rates are dropped."
+FILL_REMEDY = (
+    "Lower t_max or raise `negligible`, where the call has them, so that more slow rates are "
+    "dropped; or remove the slowest edges yourself."
+)
 # Peak bytes for an entry in the working matrix or the factor, all copies included.
 BYTES_PER_ENTRY = 90
 Counters = dict[str, int | np.ndarray]

@@ -51,9 +51,9 @@ def read(path: Path, options: Options) -> Landscape:
             "PATHSAMPLE files hold no zero-point energies; use free or electronic.", path
         )
     minima, minimum_lines = read_columns(files[0], options.encoding, 3, 6)
-    peaks, peak_lines = read_columns(files[1], options.encoding, 5, 8)
     if len(minima) == 0:
         raise FormatError("it lists no minimum, so there is no network.", files[0])
+    peaks, peak_lines = read_columns(files[1], options.encoding, 5, 8)
     for file, table, lines in zip(files, (minima, peaks), (minimum_lines, peak_lines), strict=True):
         bad = (table[:, 2] < 1) | (table[:, 2] != np.round(table[:, 2]))
         if bad.any():

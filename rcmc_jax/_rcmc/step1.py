@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from .._base.errors import TooLargeError
 from .._base.precision import TINY
 from .._elimination.factor import Factor
 from .._elimination.graph import Graph
@@ -46,5 +47,11 @@ def for_last_yields(rates: sp.csr_array, t_max: float, smallest_rate: float) -> 
             factor, elimination = factor_steady(graph, steady, smallest_rate)
             stats = elimination.stats | {"windows": windows}
             return Step1(steady, escape, factor, stats, plan_shape(elimination))
-    result = Step1.in_greedy_order(sparse(rates, t_max, smallest_rate))
+    try:
+        result = Step1.in_greedy_order(sparse(rates, t_max, smallest_rate))
+    except TooLargeError as error:
+        raise TooLargeError(
+            "By t_max the escape rates span so many decades that only Greedy's own order is safe, "
+            "and its fill does not fit in memory. Lower t_max."
+        ) from error
     return result._replace(stats=result.stats | {"windows": 0})

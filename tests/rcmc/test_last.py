@@ -140,6 +140,13 @@ def test_a_fill_that_cannot_fit_is_foreseen(monkeypatch):
     assert len(rcmc.contract(net, DAY, option="last").steady) > 5000
 
 
+def test_a_range_that_needs_greedys_order_says_so(monkeypatch):
+    monkeypatch.setenv("RCMC_MEMORY_GIB", "0.05")
+    monkeypatch.setattr(windows, "_WIDEST_RANGE", 10.0)
+    with pytest.raises(rcmc.TooLargeError, match="only Greedy's own order.*Lower t_max"):
+        rcmc.contract(rcmc.Network.from_rates(networks.star(4000, 1e6, 1.0)), DAY, option="last")
+
+
 @pytest.mark.parametrize(("option", "module"), [("last", windows), ("full", remainder)])
 def test_a_contraction_tells_how_far_it_is_and_can_be_stopped(option, module, monkeypatch):
     def report(share):
