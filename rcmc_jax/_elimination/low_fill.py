@@ -73,8 +73,8 @@ def eliminate_states(
     )
 
 
-def require_room(entries: int) -> None:
-    require_memory(BYTES_PER_ENTRY * entries, f"A fill of {entries:,} rates", FILL_REMEDY)
+def require_room(entries: int, remedy: str = FILL_REMEDY) -> None:
+    require_memory(BYTES_PER_ENTRY * entries, f"A fill of {entries:,} rates", remedy)
 
 
 def _with_unit_rates(graph: Graph) -> Graph:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from .._base.arrays import Array, device_of, is_traced, round_up, take, to_device
+from .._base.arrays import Array, device_of, is_traced, round_up, sum_by, take, to_device
 from .._base.errors import AccuracyError
 from .._base.precision import EPSILON, TINY
 from .._base.progress import report_share
@@ -90,7 +90,7 @@ class Stepper:
         self.acceptable = tolerance * (_PROBE_DOUBT if is_traced(p) else 1)
         self.fewest_substeps = self.most_substeps = fewest_substeps
         sources, _ = known_edges(network)
-        self.fastest = float(np.bincount(sources, np.asarray(network.rates), 1).max())
+        self.fastest = float(sum_by(sources, np.asarray(network.rates), network.num_states).max())
         self.longest = LONGEST / max(self.fastest, 1.0)
 
     def effective_times(self, times: np.ndarray) -> np.ndarray:

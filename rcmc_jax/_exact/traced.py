@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 
 from .._base.alarms import warn_if
-from .._base.arrays import Array, power_of_two, sum_by
+from .._base.arrays import Array, constant, power_of_two, sum_by
 from .._base.batching import in_sequence_under_vmap
 from .._elimination.factorise import Edges, Recipe, recipe_for
 from .._network.classes import count_closed_classes
@@ -60,7 +60,7 @@ def solutions(network: Network, p: Array, total: Array, times: np.ndarray, subst
     # Only a time that may be capped is worth a call to the host.
     rates = network.rates if times[-1] > _NEVER_CAPPED else np.ones(len(sources))
     closed = count_closed_classes(size, sources, targets, rates)
-    fastest = lax.stop_gradient(sum_by(sources, network.rates, size).max())
+    fastest = constant(sum_by(sources, network.rates, size).max())
     work = _Work(recipe, p, steps, weights)
     x, error = _solve(network.rates, fastest, closed, work, size, substeps)
     rows = np.concatenate([width * i + np.arange(len(group)) for i, group in enumerate(groups)])

@@ -20,11 +20,11 @@ def require_future_room(rest: Remainder) -> None:
     The mean length of a column then tells the size of the factor and of the remaining rates.
     """
     live = rest.live.nonzero()[0]
-    order = live[np.argsort(-rest.escape[live], kind="stable")]
     jump = len(live) - int(np.sqrt(memory_limit() / dense_bytes(1, 0)))
-    samples = order[max(jump, 0) :][:_SAMPLES]
-    if jump <= 0 or len(samples) == 0:
+    if not 0 < jump < len(live):
         return
+    order = live[np.argsort(-rest.escape[live], kind="stable")]
+    samples = order[jump : jump + _SAMPLES]
     steady = np.append((rest.level >= 0).nonzero()[0], order[:jump])
     # A guessed order may take every state of a component, so each gets a negligible way out.
     graph = Graph.of(rest.original, rest.smallest_rate, np.full(len(rest.live), rest.smallest_rate))

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.sparse as sp
 
-from ..._base.memory import memory_limit, require_memory
+from ..._base.memory import memory_limit
 from ..._base.progress import report_share
-from ..._elimination.result import BYTES_PER_ENTRY, FILL_REMEDY, Entries
+from ..._elimination.low_fill import require_room
+from ..._elimination.result import FILL_REMEDY, Entries
 
 # Costs in microseconds, fitted on one machine. They are constants, not timings, so that results
 # are reproducible; only their ratios matter, and only for speed.
@@ -88,5 +89,4 @@ class Remainder:
         self.entries += len(outflow.values) + len(inflow.values)
 
     def require_room(self, working_entries: int) -> None:
-        total = self.entries + working_entries
-        require_memory(BYTES_PER_ENTRY * total, f"A fill of {total:,} rates", GREEDY_FILL_REMEDY)
+        require_room(self.entries + working_entries, GREEDY_FILL_REMEDY)
