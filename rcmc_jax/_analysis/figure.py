@@ -88,7 +88,9 @@ def plot_curves(
     x: np.ndarray, curves: np.ndarray, names: Sequence[str], marker: str = "", **axis: str
 ) -> "Figure":
     """Draw the columns of `curves` against x. `axis` holds the labels and scales of the axes."""
-    ax, order, lines = styled_axes(), np.argsort(x, kind="stable"), []
+    ax = styled_axes()
+    order = np.argsort(x, kind="stable")
+    lines = []
     for index, curve in enumerate(curves[order].T):
         lines += ax.plot(
             x[order], curve, color=colour(index), linestyle=dashes(index), marker=marker

@@ -67,7 +67,8 @@ class Groups:
 
     def total(self, x: ArrayLike) -> Array:
         """Sum (..., n) values, which may be traced, to (..., g)."""
-        values, size = real_array(x, "x"), len(self.labels)
+        values = real_array(x, "x")
+        size = len(self.labels)
         if values.shape[-1:] != self.group_of.shape:
             raise InputError(f"x has the shape {values.shape}, for {len(self.group_of)} states.")
         if np.array_equal(self.group_of, np.arange(size)):
@@ -88,7 +89,8 @@ class Groups:
 
     def mean(self, net: Network, x: ArrayLike) -> np.ndarray:
         """Average concrete (..., n) values to (..., g), at equilibrium within each group."""
-        values, shares = real_array(x, "x"), self.spread(net, np.ones(len(self.labels)))
+        values = real_array(x, "x")
+        shares = self.spread(net, np.ones(len(self.labels)))
         is_infinite = np.isinf(values)
         means = self.total(np.where(is_infinite, 0.0, values) * shares)
         return np.where(self.total(is_infinite) > 0, np.inf, means)

@@ -55,7 +55,8 @@ def exact_sensitivity(
     """Differentiate the exact yield of a state, or of several together, at one time."""
     require_network(net)
     start = finite_vector(concrete(p, "p"), "p", net.num_states)
-    states, time = state_indices(net, product, "product"), positive_scalar(time, "time", True)
+    states = state_indices(net, product, "product")
+    time = positive_scalar(time, "time", True)
     substeps = propagation(net, start, time, tolerance).substeps
 
     def product_yield(varied: Network) -> jax.Array:

@@ -24,7 +24,8 @@ def plot_sweep(
     """Draw the leading columns of a `sweep`."""
     table = np.asarray(yields)
     chosen = leading_states(table.max(axis=0), table[-1], top)
-    names, axis = [labels[x] for x in chosen], f"temperature ({unit})"
+    names = [labels[x] for x in chosen]
+    axis = f"temperature ({unit})"
     return plot_curves(
         np.asarray(temperatures), table[:, chosen], names, ".", xlabel=axis, ylabel="yield"
     )
@@ -32,8 +33,10 @@ def plot_sweep(
 
 def plot_uncertainty(ensemble: Ensemble, labels: Sequence[str], top: int = 8) -> "Figure":
     """Draw the leading yields with their medians and 90% intervals."""
-    chosen, ax = ensemble.leaders(top), styled_axes()
-    (low, median, high), rows = ensemble.quantiles()[:, chosen], np.arange(len(chosen))
+    chosen = ensemble.leaders(top)
+    ax = styled_axes()
+    low, median, high = ensemble.quantiles()[:, chosen]
+    rows = np.arange(len(chosen))
     ax.hlines(rows, low, high, color=colour(0), linewidth=7, alpha=0.35, label="5% to 95%")
     ax.plot(median, rows, "o", color=colour(0), label="median")
     ax.plot(ensemble.nominal[chosen], rows, "x", color=colour(1), label="nominal")

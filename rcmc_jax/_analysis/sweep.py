@@ -46,7 +46,8 @@ def sweep(
     require(kelvins > 0, kelvins, "temperatures", "it must be positive")
     if len(kelvins) == 0:
         raise InputError("temperatures is empty; give at least one.")
-    time, rows = positive_scalar(time, "time", allow_inf=True), []
+    time = positive_scalar(time, "time", allow_inf=True)
+    rows = []
     with progress("sweeping"):
         for done, temperature in enumerate(kelvins):
             report_share(done / len(kelvins))

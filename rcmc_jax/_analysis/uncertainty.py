@@ -23,7 +23,8 @@ from .sweep import Start, start_in
 
 _MOST_SUBSTEPS = 4096
 # A batch is about this many states' worth of samples on each device, so that progress shows.
-_STATES_PER_BATCH, _LARGEST_BATCH = 50_000, 256
+_STATES_PER_BATCH = 50_000
+_LARGEST_BATCH = 256
 
 
 class Ensemble(NamedTuple):
@@ -86,9 +87,11 @@ def uncertainty(
     require_network(net)
     if net.energies is None:
         raise InputError("This network has bare rates; error bars need one with energies.")
-    error, unit = bounded_option(energy_error, "energy_error"), net.energies.unit
+    error = bounded_option(energy_error, "energy_error")
+    unit = net.energies.unit
     error = error if unit == units.REDUCED else units.convert(error, "kJ/mol", unit)
-    time, samples = positive_scalar(time, "time", True), positive_count(samples, "samples")
+    time = positive_scalar(time, "time", True)
+    samples = positive_count(samples, "samples")
     if not (isinstance(seed, int | np.integer) and 0 <= seed < 2**63):
         raise InputError(f"seed is {seed!r}; it must be an integer from 0 to 2^63 - 1.")
     width = len(groups.labels) if groups else net.num_states
@@ -131,7 +134,8 @@ def _in_batches(
     solve_sample: Callable[[Array, int], tuple[Array, Array]], count: int, batch_size: int
 ) -> np.ndarray:
     mesh = Mesh(np.array(jax.devices()), ("samples",))
-    split, whole = PartitionSpec("samples"), NamedSharding(mesh, PartitionSpec())
+    split = PartitionSpec("samples")
+    whole = NamedSharding(mesh, PartitionSpec())
 
     @jax.jit(static_argnames="substeps", out_shardings=whole)
     def solve_batch(first: Array, substeps: int) -> tuple[Array, Array]:

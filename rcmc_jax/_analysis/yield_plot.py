@@ -59,7 +59,8 @@ def plot_yields(
     chosen = leading_states(peak, yields[-1], top)
     chosen = chosen[np.argsort(yields[:, chosen].argmax(axis=0), kind="stable")]
 
-    ax, lines = styled_axes(ax), []
+    ax = styled_axes(ax)
+    lines = []
     start, stop = _time_range(times if has_steps else np.zeros(1), t_max, curves)
     corners = np.append(np.maximum(times, start), stop)
     for i, state in enumerate(chosen):

@@ -50,7 +50,9 @@ class RCMCWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue an `RCMCWarning` that points at the caller's line, outside this package."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, RCMCWarning, stacklevel=level)

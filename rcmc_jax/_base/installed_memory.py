@@ -70,7 +70,8 @@ def _mounts(root: Path) -> Iterator[tuple[str, PurePosixPath, str]]:
         yield version, PurePosixPath("/"), mount_point
     for line in _read(root / "proc/self/mountinfo").splitlines():
         mount, _, file_system = line.partition(" - ")
-        version, fields = file_system.partition(" ")[0], mount.split()
+        version = file_system.partition(" ")[0]
+        fields = mount.split()
         if version in _LIMIT_FILES and len(fields) > 4:
             yield version, PurePosixPath(fields[3]), fields[4]
 

@@ -37,7 +37,8 @@ def geometric_series(triangle: Array) -> Array:
     terms = triangle + np.broadcast_to(np.eye(size), triangle.shape), triangle
 
     def double(_: object, terms: tuple[Array, Array]) -> tuple[Array, Array]:
-        total, power = terms[0], terms[1] @ terms[1]
+        total = terms[0]
+        power = terms[1] @ terms[1]
         return total + total @ power, power
 
     doublings = (size - 1).bit_length() - 1

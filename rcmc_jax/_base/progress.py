@@ -9,7 +9,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 
 CLEAR_LINE = "\r\x1b[K"
-_QUIET_SECONDS, _REFRESH_SECONDS = 0.7, 0.25
+_QUIET_SECONDS = 0.7
+_REFRESH_SECONDS = 0.25
 
 
 @dataclass
@@ -47,7 +48,9 @@ def progress(activity: str) -> Iterator[None]:
     if _display.get() or not on_terminal():
         yield
         return
-    display, finished, start = _Display(), threading.Event(), time.monotonic()
+    display = _Display()
+    finished = threading.Event()
+    start = time.monotonic()
 
     def show() -> None:
         if finished.wait(_QUIET_SECONDS):
@@ -60,7 +63,8 @@ def progress(activity: str) -> Iterator[None]:
         sys.stderr.write(CLEAR_LINE)
         sys.stderr.flush()
 
-    thread, token = threading.Thread(target=show, daemon=True), _display.set(display)
+    thread = threading.Thread(target=show, daemon=True)
+    token = _display.set(display)
     thread.start()
     try:
         yield

@@ -82,7 +82,8 @@ class Job(Subject):
 
     def print_summary(self, contraction: Contraction | None, arguments: Namespace) -> None:
         self.print_title(arguments)
-        start, end = printable(self.start), f"{self.t_max:g} {self.time_unit}"
+        start = printable(self.start)
+        end = f"{self.t_max:g} {self.time_unit}"
         if contraction is None:
             print(f"From {start}, after {end}.\n")
         else:
@@ -105,7 +106,9 @@ def open_subject(arguments: Namespace, temperatures: np.ndarray | None = None) -
             encoding=arguments.encoding,
             parallel=arguments.parallel,
         )
-    network, files, description = source.network, [*source.files], _describe(source, temperatures)
+    network = source.network
+    files = [*source.files]
+    description = _describe(source, temperatures)
     if arguments.groups is None:
         groups = Groups(network.labels, np.arange(network.num_states))
         return Subject(source, groups, "state", files, description)

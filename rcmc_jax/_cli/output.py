@@ -118,15 +118,14 @@ def write_yields(
         _write_npz(file, times, labels, blocks, axis)
         return
     write_csv(file, [[axis, *labels]])
-    cells, previous = np.empty(len(labels) + 1, object), np.full(len(labels), np.nan)
+    cells = np.empty(len(labels) + 1, object)
+    previous = np.full(len(labels), np.nan)
     for time, row in zip(times.tolist(), (row for block in blocks for row in block), strict=True):
         # Formatting is most of the cost, and a step changes few yields.
         changed = (row != previous).nonzero()[0]
-        cells[0], cells[changed + 1], previous = (
-            repr(time),
-            list(map(repr, row[changed].tolist())),
-            row,
-        )
+        cells[0] = repr(time)
+        cells[changed + 1] = list(map(repr, row[changed].tolist()))
+        previous = row
         file.write(",".join(cells.tolist()).encode() + b"\n")
 
 

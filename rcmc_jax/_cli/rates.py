@@ -31,8 +31,10 @@ def rates(arguments: Namespace) -> None:
     npz, picture_format = is_npz(arguments.output), plot_format(arguments.plot)
     subject = open_subject(arguments)
     subject.source.warn()
-    net, (start, goal) = subject.network, _ends(subject, arguments)
-    there, back = f"from {start.name} to {goal.name}", f"from {goal.name} to {start.name}"
+    net = subject.network
+    start, goal = _ends(subject, arguments)
+    there = f"from {start.name} to {goal.name}"
+    back = f"from {goal.name} to {start.name}"
     routes = {there: (start.states, goal.states), back: (goal.states, start.states)}
     with replacing([arguments.output, arguments.plot], subject.files) as (output, picture):
         with progress("solving"):
@@ -96,7 +98,8 @@ def _named(subject: Subject, text: str, encoding: str | None) -> _End:
 
 def _listed(subject: Subject, path: Path, encoding: str | None) -> _End:
     subject.files.append(path)
-    net, is_pathsample = subject.network, subject.source.format == "PATHSAMPLE"
+    net = subject.network
+    is_pathsample = subject.source.format == "PATHSAMPLE"
     labels = read_labels(path, {*net.labels, *subject.groups.labels}, encoding, is_pathsample)
     try:
         # The numbers in these files are states', even where communities have the same numbers.

@@ -21,7 +21,8 @@ from .values import parse_times
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_GRID, _CURVES = 100, 8
+_GRID = 100
+_CURVES = 8
 
 
 class _Exact(NamedTuple):
@@ -84,7 +85,9 @@ class _Trajectory:
     """Passes over RCMC's trajectory, none of which holds all of it."""
 
     def __init__(self, job: Job, contraction: Contraction) -> None:
-        self.job, self.contraction, self.times = job, contraction, np.asarray(contraction.times)
+        self.job = job
+        self.contraction = contraction
+        self.times = np.asarray(contraction.times)
 
     def blocks(self, activity: str, states: np.ndarray | None = None) -> Iterator[np.ndarray]:
         """Yield blocks of rows, on all the groups or on some."""
@@ -125,7 +128,8 @@ def _write(
     known: tuple[np.ndarray, np.ndarray] | None,
     threshold: float | None,
 ) -> None:
-    labels, kept = trajectory.job.groups.labels, None
+    labels = trajectory.job.groups.labels
+    kept = None
     if threshold is not None:
         peak = known[1].max(axis=0) if known else trajectory.peak
         kept = (peak >= threshold).nonzero()[0]
@@ -141,11 +145,14 @@ def _write(
 
 
 def _figure(trajectory: _Trajectory, last: np.ndarray, exact: _Exact | None) -> "Figure":
-    job, times, steps = trajectory.job, None, None
+    job = trajectory.job
+    times = None
+    steps = None
     if exact and trajectory.contraction.option == "last":
         states = leading_states(exact.drawn[1].max(axis=0), exact.last, _CURVES)
     else:
-        states, times = leading_states(trajectory.peak, last, _CURVES), trajectory.times
+        states = leading_states(trajectory.peak, last, _CURVES)
+        times = trajectory.times
         steps = np.concatenate(list(trajectory.blocks("drawing", states)))
     return plot_yields(
         times,

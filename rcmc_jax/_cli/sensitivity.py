@@ -17,7 +17,8 @@ from .terminal import Cells, print_table, print_written, printable
 
 def sensitivity(arguments: Namespace) -> None:
     """Rank the transition states and states that control the yield of a product."""
-    npz, job = is_npz(arguments.output), open_job(arguments)
+    npz = is_npz(arguments.output)
+    job = open_job(arguments)
     product = job.states_named(arguments.product)
     with replacing([arguments.output], job.files) as (output,):
         contraction = None if arguments.exact else job.contract(arguments)
@@ -75,11 +76,9 @@ def _largest_first(derivatives: np.ndarray) -> list[int]:
 
 
 def _transition_states(subject: Subject, result: Sensitivity) -> list[Cells]:
-    names, labels, slopes = (
-        _names(subject, result),
-        subject.groups.labels,
-        result.d_transition_states,
-    )
+    names = _names(subject, result)
+    labels = subject.groups.labels
+    slopes = result.d_transition_states
     return [
         [names[edge], *(labels[end] for end in result.edges[edge]), float(slopes[edge])]
         for edge in _largest_first(slopes)
@@ -87,7 +86,8 @@ def _transition_states(subject: Subject, result: Sensitivity) -> list[Cells]:
 
 
 def _states(subject: Subject, result: Sensitivity) -> list[Cells]:
-    labels, slopes = subject.groups.labels, result.d_states
+    labels = subject.groups.labels
+    slopes = result.d_states
     return [[labels[state], float(slopes[state])] for state in _largest_first(slopes)]
 
 

@@ -16,7 +16,8 @@ _MEMBERS_SHOWN = 4
 
 def superstates(arguments: Namespace) -> None:
     """Show the superstates at the end time, their members, and the rates between them."""
-    npz, job = is_npz(arguments.output), open_job(arguments)
+    npz = is_npz(arguments.output)
+    job = open_job(arguments)
     with replacing([arguments.output], job.files) as (output,):
         contraction = job.contract(arguments)
         with progress("grouping states"):
@@ -28,7 +29,9 @@ def superstates(arguments: Namespace) -> None:
             (_write_npz if npz else _write_csv)(output, job, result, populations)
 
     job.print_summary(contraction, arguments)
-    shares, labels, rows = result.shares.tocsr(), job.groups.labels, []
+    shares = result.shares.tocsr()
+    labels = job.groups.labels
+    rows = []
     leading = np.argsort(-populations, kind="stable")[: arguments.top]
     for i in leading:
         member = shares[[i]]
@@ -55,7 +58,8 @@ def superstates(arguments: Namespace) -> None:
 
 
 def _write_csv(file: BinaryIO, job: Job, result: Superstates, populations: np.ndarray) -> None:
-    heads, labels = result.labels, job.groups.labels
+    heads = result.labels
+    labels = job.groups.labels
     shares, rates = result.shares.tocoo(), result.rates.tocoo()
     write_csv(file, [["quantity", "from", "to", "value"]])
     write_csv(

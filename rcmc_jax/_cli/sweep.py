@@ -20,7 +20,8 @@ def sweep(arguments: Namespace) -> None:
     npz, picture_format = is_npz(arguments.output), plot_format(arguments.plot)
     temperatures = parse_temperatures(arguments.temperatures)
     job = open_job(arguments, temperatures)
-    labels, unit = job.groups.labels, "kT" if job.is_reduced else "K"
+    labels = job.groups.labels
+    unit = "kT" if job.is_reduced else "K"
     with replacing([arguments.output, arguments.plot], job.files) as (output, picture):
         yields = sweep_temperatures(
             job.source,

@@ -55,8 +55,10 @@ def parse_initial(text: str, network: Network, groups: Groups | None = None) -> 
 
     The result has the amount in each state, and then in each group. A group's name wins.
     """
-    size, group_names = network.num_states, groups.labels if groups else ()
-    amounts, names = np.zeros(size + len(group_names)), {*network.labels, *group_names}
+    size = network.num_states
+    group_names = groups.labels if groups else ()
+    amounts = np.zeros(size + len(group_names))
+    names = {*network.labels, *group_names}
 
     def place(name: str) -> int:
         if groups and is_group(name, network, groups):
@@ -73,7 +75,8 @@ def parse_initial(text: str, network: Network, groups: Groups | None = None) -> 
         return amounts
     start = 0
     for match in re.finditer(rf"=\s*({_NUMBER})\s*(?:,|$)", text):
-        name, amount = text[start : match.start()].strip(), float(match[1])
+        name = text[start : match.start()].strip()
+        amount = float(match[1])
         if name not in names and any(
             x.startswith(text[start : match.end()].strip().rstrip(",")) for x in names
         ):

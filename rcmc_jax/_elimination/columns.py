@@ -18,19 +18,24 @@ class Columns:
         self.size = size = matrix.shape[0]
         # Interleaved, so that row 2v of a CSR matrix with these row pointers is column v.
         self._bounds = np.zeros(4 * size, np.int64)
-        self._start, self._stop = self._bounds[0::2], self._bounds[1::2]
+        self._start = self._bounds[0::2]
+        self._stop = self._bounds[1::2]
         self.length = np.zeros(2 * size, np.int64)
-        self.targets, self.rates = np.empty(0, np.int64), np.empty(0)
+        self.targets = np.empty(0, np.int64)
+        self.rates = np.empty(0)
         # Every run of entries ever appended: where it ends, and whose it was.
-        self._run_stops, self._run_owners = np.empty(0, np.int64), np.empty(0, np.int64)
+        self._run_stops = np.empty(0, np.int64)
+        self._run_owners = np.empty(0, np.int64)
         self._top = self._runs = self.stored = 0
         lengths = np.diff(matrix.indptr).astype(np.int64)
         targets, rates = self.replace(np.arange(size), lengths)
-        targets[:], rates[:] = matrix.indices, matrix.data
+        targets[:] = matrix.indices
+        rates[:] = matrix.data
 
     def replace(self, columns: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give `columns` new space, one after another, and return its targets and rates to fill."""
-        start, stops = self._top, lengths.cumsum() + self._top
+        start = self._top
+        stops = lengths.cumsum() + self._top
         stop = int(stops[-1]) if len(stops) else start
         runs = slice(self._runs, self._runs + len(columns))
         if stop > len(self.rates):
@@ -38,11 +43,14 @@ class Columns:
         if runs.stop > len(self._run_stops):
             self._run_stops = _grown(self._run_stops, runs.start, runs.stop)
             self._run_owners = _grown(self._run_owners, runs.start, runs.stop)
-        self._run_stops[runs], self._run_owners[runs] = stops, columns
-        self._start[columns], self._stop[columns] = stops - lengths, stops
+        self._run_stops[runs] = stops
+        self._run_owners[runs] = columns
+        self._start[columns] = stops - lengths
+        self._stop[columns] = stops
         self.stored += stop - start - int(self.length[columns].sum())
         self.length[columns] = lengths
-        self._top, self._runs = stop, runs.stop
+        self._top = stop
+        self._runs = runs.stop
         return self.targets[start:stop], self.rates[start:stop]
 
     def retire(self, columns: np.ndarray) -> None:
@@ -77,7 +85,8 @@ class Columns:
             lengths, old_targets, old_rates = self.gather(columns)
             self._top = self._runs = 0
             targets, rates = self.replace(columns, lengths)
-            targets[:], rates[:] = old_targets, old_rates
+            targets[:] = old_targets
+            rates[:] = old_rates
 
     def to_matrix(self) -> sp.csr_array:
         lengths = self.length[: self.size]

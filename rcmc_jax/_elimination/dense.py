@@ -18,9 +18,12 @@ from . import panel_kernel as kernel
 from .panel_kernel import WINDOW
 from .result import RangeError
 
-_NESTED_FROM, _PANELS_PER_MATRIX, _LARGEST_PANEL = 1200, 8, 378
+_NESTED_FROM = 1200
+_PANELS_PER_MATRIX = 8
+_LARGEST_PANEL = 378
 # A matrix is compacted when only this share of its rows remains. Wide panels waste more on it.
-_COMPACT_BELOW, _COMPACT_BELOW_IF_WIDE = 0.7, 0.9
+_COMPACT_BELOW = 0.7
+_COMPACT_BELOW_IF_WIDE = 0.9
 _STRIP = 4096
 _ABOVE_DIAGONAL = np.triu(np.ones((WINDOW, WINDOW)), 1)
 
@@ -50,8 +53,10 @@ class DenseRates:
     """
 
     def __init__(self, rates: np.ndarray) -> None:
-        self.rates, self.left = rates, len(rates)
-        self.states, self.remains = np.arange(len(rates)), np.ones(len(rates) + 1)
+        self.rates = rates
+        self.left = len(rates)
+        self.states = np.arange(len(rates))
+        self.remains = np.ones(len(rates) + 1)
 
     def panel_width(self) -> int:
         if self.left < _NESTED_FROM:
@@ -63,7 +68,8 @@ class DenseRates:
 
     def lumped(self, rows: np.ndarray) -> np.ndarray:
         """Return the matrix of these rows alone."""
-        rates, outside = self.rates.take(rows, 0, mode="clip"), self.remains.copy()
+        rates = self.rates.take(rows, 0, mode="clip")
+        outside = self.remains.copy()
         outside[rows] = 0.0
         columns = np.zeros(len(rows) + 1, int)
         columns[:-1] = rows
@@ -73,7 +79,8 @@ class DenseRates:
 
     def eliminate(self, core: Core) -> Panel:
         """Apply a core whose pivots are present rows. In the result, they are named by `states`."""
-        self.remains[core.pivots], self.left = 0.0, self.left - len(core.pivots)
+        self.remains[core.pivots] = 0.0
+        self.left = self.left - len(core.pivots)
         named = core._replace(pivots=self.states[core.pivots])
         # The rows and columns of pivots still hold their last rates.
         leaving = self.rates.take(core.pivots, 0, mode="clip")
@@ -82,10 +89,8 @@ class DenseRates:
             leaving *= self.remains
             entering *= self.remains[:-1, None]
         else:
-            leaving, entering = (
-                leaving.take(kept, 1, mode="clip"),
-                entering.take(kept[:-1], 0, mode="clip"),
-            )
+            leaving = leaving.take(kept, 1, mode="clip")
+            entering = entering.take(kept[:-1], 0, mode="clip")
 
         # BLAS sees each of our arrays as its transpose.
         in_place = {"lower": 1, "diag": 1, "overwrite_b": 1}
@@ -117,7 +122,9 @@ class DenseRates:
                 result[start : start + WINDOW] = self.rates[strip[0] : strip[-1] + 1, rows[0] :]
             else:
                 self.rates[strip].take(columns, 1, out=result[start : start + WINDOW], mode="clip")
-        self.rates, self.states, self.remains = result, self.states[rows], self.remains[columns]
+        self.rates = result
+        self.states = self.states[rows]
+        self.remains = self.remains[columns]
         return columns
 
 
@@ -139,18 +146,23 @@ def eliminate_first(matrix: DenseRates, count: int) -> list[Panel]:
 
 def kernel_core(rates: np.ndarray, escape: np.ndarray, needed: np.ndarray) -> Core:
     """Run Greedy on at most `WINDOW` states, until the best state v ranks below `needed[v]`."""
-    size, table = len(escape), np.zeros((WINDOW, WINDOW + 3))
-    table[:size, :size], table[:size, kernel.TO_OUTSIDE] = rates[:, :-1], rates[:, -1]
-    table[:size, kernel.ESCAPE], table[:size, kernel.LOWEST_RANK] = escape, needed
+    size = len(escape)
+    table = np.zeros((WINDOW, WINDOW + 3))
+    table[:size, :size] = rates[:, :-1]
+    table[:size, kernel.TO_OUTSIDE] = rates[:, -1]
+    table[:size, kernel.ESCAPE] = escape
+    table[:size, kernel.LOWEST_RANK] = needed
     # A padding row has the rank zero, and is never chosen.
     table[size:, kernel.LOWEST_RANK] = 1
     with jax.core.eval_context():
         table = np.asarray(kernel.eliminate_window(table))
     steps = table[:, kernel.STEP]
     count = np.count_nonzero(steps < WINDOW)
-    pivots, above = steps.argsort()[:count], _ABOVE_DIAGONAL[:count, :count]
+    pivots = steps.argsort()[:count]
+    above = _ABOVE_DIAGONAL[:count, :count]
     rows = table.take(pivots, 0, mode="clip")
-    among, escape = rows.take(pivots, 1, mode="clip"), rows[:, kernel.ESCAPE]
+    among = rows.take(pivots, 1, mode="clip")
+    escape = rows[:, kernel.ESCAPE]
     return Core(pivots, escape, among * above / escape[:, None], among.T * above / escape[:, None])
 
 
@@ -173,8 +185,10 @@ def write_panels(
     start = 0
     for core, columns, panel_outflow, arrivals in panels:
         rows = slice(start, start + len(core.pivots))
-        outflow[rows, rows], inflow[rows, rows] = core.outflow, core.inflow
-        start, at = rows.stop, columns.searchsorted(order[rows.stop :])
+        outflow[rows, rows] = core.outflow
+        inflow[rows, rows] = core.inflow
+        start = rows.stop
+        at = columns.searchsorted(order[rows.stop :])
         outflow[rows, start : start + len(at)] = panel_outflow.take(at, 1, mode="clip")
         at = at[at < len(columns)]
         inflow[rows, start : start + len(at)] = arrivals.T[at].T / core.escape[:, None]

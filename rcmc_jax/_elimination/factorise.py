@@ -40,7 +40,8 @@ class Recipe(NamedTuple):
 
     @classmethod
     def of(cls, edges: Edges, elimination: Elimination, pattern: Factor) -> "Recipe":
-        plan, sink = make_plan(pattern, plan_shape(elimination)[1]), len(edges.chosen)
+        plan = make_plan(pattern, plan_shape(elimination)[1])
+        sink = len(edges.chosen)
         sources = np.append(edges.sources, np.arange(sink))
         targets = np.where(edges.chosen[edges.targets], edges.targets, sink)
         targets = np.append(targets, np.full(sink, sink))
@@ -69,7 +70,8 @@ def eliminate_edges(
     smallest_rate: float,
     pattern_only: bool = False,
 ) -> Elimination:
-    size, proper = len(edges.chosen), edges.sources != edges.targets
+    size = len(edges.chosen)
+    proper = edges.sources != edges.targets
     ends = edges.sources[proper], edges.targets[proper]
     graph = Graph.of(sp.csr_array((rates[proper], ends), (size, size)), smallest_rate, leaks)
     with jax.core.eval_context():

@@ -50,11 +50,13 @@ def frozen_elimination(rates: Array, count: Array) -> tuple[Vectors, Array]:
 
 def _eliminate_core(among: Array, outside: Array, is_pivot: Array) -> tuple[Array, Array]:
     """Eliminate a panel on its own. Return its outflows and inflows, stacked, and escape rates."""
-    source, target = jnp.arange(PANEL)[:, None], jnp.arange(PANEL + 1)[None, :]
+    source = jnp.arange(PANEL)[:, None]
+    target = jnp.arange(PANEL + 1)[None, :]
     rates = jnp.column_stack([jnp.triu(among[0], 1) + jnp.triu(among[1], 1).T, outside])
 
     def eliminate(rates: Array, s: Array) -> tuple[Array, Vectors]:
-        leaving, entering = chunk_of(rates, s), chunk_of(rates, s, axis=1)
+        leaving = chunk_of(rates, s)
+        entering = chunk_of(rates, s, axis=1)
         leaving = jnp.where((target[0] > s) & is_pivot[s], leaving, 0.0)
         arrivals = jnp.where((source[:, 0] > s) & is_pivot[s], entering, 0.0)
         escape = jnp.where(is_pivot[s], leaving.sum(), 1.0)

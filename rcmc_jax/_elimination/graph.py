@@ -46,7 +46,8 @@ class Graph:
 
     @cached_property
     def escape(self) -> np.ndarray:
-        escape, filled = self.exits.copy(), self.lengths.nonzero()[0]
+        escape = self.exits.copy()
+        filled = self.lengths.nonzero()[0]
         escape[filled] += np.add.reduceat(self.rows.values, self.rows.bounds[filled])
         return escape
 
@@ -77,12 +78,15 @@ class Graph:
 
         A detour below `smallest_rate` is dropped, but never one to the exit.
         """
-        kept, removed = (~pivots).nonzero()[0], pivots.nonzero()[0]
-        size, place = len(kept), np.zeros(self.size, np.int64)
+        kept = (~pivots).nonzero()[0]
+        removed = pivots.nonzero()[0]
+        size = len(kept)
+        place = np.zeros(self.size, np.int64)
         place[kept] = np.arange(size)
 
         # One product does it all: a kept state leads to itself, and a pivot to its outflow.
-        lengths, outflow = self.lengths[removed], self.leaving(removed)
+        lengths = self.lengths[removed]
+        outflow = self.leaving(removed)
         route_lengths = np.where(pivots, self.lengths, 1)
         is_share = pivots.repeat(route_lengths)
         routes = Rows(offsets(route_lengths), place.repeat(route_lengths), np.ones(len(is_share)))

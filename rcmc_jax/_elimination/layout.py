@@ -13,7 +13,9 @@ from .sparse_kernels import offsets
 # (rows, terms) of a chunk. Wide chunks spread XLA's cost per operation, but a level of a few
 # entries still takes a whole one, so deep and thin schedules get small chunks.
 # Short rows would mostly be padding in eight terms, and two compile much faster.
-_WIDE, _SHORT, _THIN = (16, 8), (64, 2), (1, 2)
+_WIDE = (16, 8)
+_SHORT = (64, 2)
+_THIN = (1, 2)
 _FEWEST_CHUNKS = 256
 # A wide chunk costs about as much as this many thin ones.
 _WIDE_COST = 12
@@ -26,9 +28,12 @@ def make_factor(elimination: Elimination, tight: bool = False) -> Factor:
     `tight`. That suits one that is refactored and differentiated, where padding costs time.
     """
     count = len(elimination.level)
-    size, steady = padded_size(count + 1), elimination.steady
-    step, escape = np.full(size, NEVER, np.int32), np.ones(size)
-    step[steady], escape[steady] = np.arange(len(steady)), elimination.escape[steady]
+    size = padded_size(count + 1)
+    steady = elimination.steady
+    step = np.full(size, NEVER, np.int32)
+    escape = np.ones(size)
+    step[steady] = np.arange(len(steady))
+    escape[steady] = elimination.escape[steady]
     level = np.full(size, elimination.level.max(), np.int32)
     level[:count] = elimination.level
 
@@ -81,7 +86,8 @@ def make_schedules(
         source = np.full((chunks, rows, terms), padding, np.int32)
         weight = np.zeros((chunks, rows, terms))
         target.ravel()[slots // terms] = matrix.row
-        source.ravel()[slots], weight.ravel()[slots] = matrix.col, matrix.data
+        source.ravel()[slots] = matrix.col
+        weight.ravel()[slots] = matrix.data
         schedules.append(Schedule(target, source, weight, np.int32(used)))
     return schedules
 
@@ -96,7 +102,8 @@ def _place(
         (np.ones(matrix.nnz, bool), matrix.row, np.append(index, index.dtype.type(matrix.nnz))),
         (matrix.shape[0], matrix.nnz),
     ).tocsr()
-    lengths, order = np.diff(grouped.indptr), np.argsort(level, kind="stable")
+    lengths = np.diff(grouped.indptr)
+    order = np.argsort(level, kind="stable")
     first = np.empty(len(order), np.int64)
     first[order], used = chunk_places(level[order], -(-lengths[order] // terms), rows)
     slots = np.empty(matrix.nnz, np.int64)

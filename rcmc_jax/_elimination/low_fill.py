@@ -16,7 +16,8 @@ from .low_fill_order import dense_pivot_cost, next_round
 from .result import BYTES_PER_ENTRY, FILL_REMEDY, DenseFactor, Elimination, Entries, RangeError
 
 # So few states, or so few rates for each, are not worth the compilations of a dense block.
-_FEW_STATES, _FEW_RATES = 40, 6
+_FEW_STATES = 40
+_FEW_RATES = 6
 
 
 def eliminate_states(
@@ -29,8 +30,11 @@ def eliminate_states(
     the edges alone, and the numbers mean nothing until they are refactored.
     """
     sink = len(chosen)
-    escape, level = np.zeros(sink + 1), np.full(sink + 1, -1)
-    pivots, outflows, inflows = [np.zeros(0, int)], [], []
+    escape = np.zeros(sink + 1)
+    level = np.full(sink + 1, -1)
+    pivots = [np.zeros(0, int)]
+    outflows = []
+    inflows = []
     rounds = products = entries = 0
     while (left := chosen[graph.states]).any():
         if pattern_only:
@@ -43,12 +47,14 @@ def eliminate_states(
         require_room(entries + len(graph.targets) + min(step.products, graph.size**2))
         outflow, inflow = _vectors(graph, step.pivots, sink)
         states = graph.states[step.pivots]
-        escape[states], level[states] = graph.escape[step.pivots], rounds
+        escape[states] = graph.escape[step.pivots]
+        level[states] = rounds
         pivots.append(states)
         outflows.append(outflow)
         inflows.append(inflow)
         graph = graph.eliminated(step.pivots, smallest_rate)
-        rounds, products = rounds + 1, products + step.products + len(inflow.values)
+        rounds = rounds + 1
+        products = products + step.products + len(inflow.values)
         entries += len(outflow.values) + len(inflow.values)
 
     dense = None
@@ -85,7 +91,9 @@ def _with_unit_rates(graph: Graph) -> Graph:
 
 def _vectors(graph: Graph, pivots: np.ndarray, sink: int) -> tuple[Entries, Entries]:
     """Return the outflows and the inflows. Every pivot gets an entry for the sink, even a zero."""
-    positions, names, escape = pivots.nonzero()[0], graph.states, graph.escape
+    positions = pivots.nonzero()[0]
+    names = graph.states
+    escape = graph.escape
     if not (escape[positions] >= TINY).all():
         raise RangeError
     leaving = graph.leaving(positions)
@@ -111,8 +119,10 @@ def _finish_dense(
         involved = left.copy()
         involved[graph.leaving(left.nonzero()[0]).columns] = True
         involved[graph.sources[graph.entering(left)]] = True
-        graph, left = graph.lumped(involved), left[involved]
-    order, count = np.argsort(~left, kind="stable"), int(np.count_nonzero(left))
+        graph = graph.lumped(involved)
+        left = left[involved]
+    order = np.argsort(~left, kind="stable")
+    count = int(np.count_nonzero(left))
     size = 8.0 * graph.size * (graph.size + 4 * count)
     require_memory(size, f"A fill of {graph.size:,} states", FILL_REMEDY)
     names = np.append(graph.states[order], sink)

@@ -11,14 +11,19 @@ import numpy as np
 from .graph import Graph
 
 # A round looks at this share of the candidates, and at all that take at most these products.
-_SHARE, _ALWAYS_CHEAP = 0.55, 9
+_SHARE = 0.55
+_ALWAYS_CHEAP = 9
 _PASSES = 3
 # Costs in microseconds, fitted on one machine. They are constants, not timings, so that results
 # are reproducible; only their ratios matter, and only for speed.
-_ROUND, _PER_RATE, PER_PRODUCT = 600.0, 0.06, 0.025
-_DENSE_PIVOT, _DENSE_PER_ENTRY = 30.0, 8e-5
+_ROUND = 600.0
+_PER_RATE = 0.06
+PER_PRODUCT = 0.025
+_DENSE_PIVOT = 30.0
+_DENSE_PER_ENTRY = 8e-5
 # Knuth's multiplier. It scatters ties, so that a chain loses many states in a round, and not one.
-_SCATTER, _SCATTER_BITS = 2654435761, 20
+_SCATTER = 2654435761
+_SCATTER_BITS = 20
 
 
 class Round(NamedTuple):
@@ -39,7 +44,8 @@ def dense_pivot_cost(size: int) -> float:
 def next_round(graph: Graph, candidates: np.ndarray, most_products: float) -> Round:
     """Pick pivots among a mask of candidates, none of which takes more than `most_products`."""
     products = graph.lengths * np.bincount(graph.targets, None, graph.size)
-    pivots, prices = np.zeros(graph.size, bool), products[candidates]
+    pivots = np.zeros(graph.size, bool)
+    prices = products[candidates]
     if len(prices) == 0:
         return Round(pivots, 0, 0)
     share = int(_SHARE * len(prices))
@@ -51,9 +57,11 @@ def next_round(graph: Graph, candidates: np.ndarray, most_products: float) -> Ro
     positions = free.nonzero()[0]
     rows = graph.leaving(positions)
     links = free.take(rows.columns).nonzero()[0]
-    first, second = positions.repeat(graph.lengths[positions])[links], rows.columns[links]
+    first = positions.repeat(graph.lengths[positions])[links]
+    second = rows.columns[links]
     first_wins = priority[first] + (first > second) <= priority[second]
-    winners, losers = np.where(first_wins, first, second), np.where(first_wins, second, first)
+    winners = np.where(first_wins, first, second)
+    losers = np.where(first_wins, second, first)
     for _ in range(_PASSES):
         chosen = free.copy()
         chosen[losers] = False

@@ -15,7 +15,9 @@ from .sweeps import chunk_of
 WINDOW = 63
 # One table goes in and one comes out, since each transfer costs as much as ten pivots. A row holds
 # a state's rates to the window, and then these. Ranks have 51 bits, so a double holds them exactly.
-TO_OUTSIDE, ESCAPE, LOWEST_RANK = WINDOW, WINDOW + 1, WINDOW + 2
+TO_OUTSIDE = WINDOW
+ESCAPE = WINDOW + 1
+LOWEST_RANK = WINDOW + 2
 # In the result, the last column is the step at which the state was eliminated, or else WINDOW.
 STEP = LOWEST_RANK
 
@@ -39,7 +41,8 @@ def eliminate_window(table: Array) -> Array:
     A pivot's row and column keep the rates that they had when it was chosen.
     """
     needed = table[:, LOWEST_RANK].astype(jnp.int64)
-    source, target = jnp.arange(WINDOW)[:, None], jnp.arange(WINDOW + 1)[None, :]
+    source = jnp.arange(WINDOW)[:, None]
+    target = jnp.arange(WINDOW + 1)[None, :]
 
     def step(loop: _Loop) -> _Loop:
         detours = loop.arrivals[:, None] * loop.outflow[None, :]

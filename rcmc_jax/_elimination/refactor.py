@@ -22,7 +22,8 @@ from .sweeps import add_rows, chunk_of, rows_of, set_rows, sweep
 
 def plan_by_callback(factor: Factor, shape: tuple[int, int]) -> Plan:
     """Plan for a traced factor, on the host, each time that the computation runs."""
-    spec, pattern = jax.ShapeDtypeStruct, lax.stop_gradient(factor)
+    spec = jax.ShapeDtypeStruct
+    pattern = lax.stop_gradient(factor)
     keys = spec((Slots.of(factor).escape,), np.int64)
     index = Index(keys, keys, spec(factor.step.shape, np.int64))
     result = Plan(index, spec(shape, np.int32), spec((*shape, 3), np.int32), spec((), np.int32))
@@ -45,11 +46,13 @@ def refactor(factor: Factor, plan: Plan, sources: Array, targets: Array, rates: 
 @jax.jit
 def refactor_at(factor: Factor, plan: Plan, places: Array, rates: Array) -> Factor:
     """Do the same for rates whose slots are known."""
-    slots, size = Slots.of(factor), len(factor.step)
+    slots = Slots.of(factor)
+    size = len(factor.step)
     z = add_rows(jnp.zeros(slots.nowhere + 1), places, rates)
     z = _execute(plan.target, plan.source, plan.used, z.at[slots.one].set(1.0))
 
-    escape, dense = z[slots.escape : slots.escape + size], factor.dense
+    escape = z[slots.escape : slots.escape + size]
+    dense = factor.dense
     if dense is not None:
         rates = z[slots.dense_leaving : slots.one].reshape(2, -1, len(dense.members))
         vectors, series = frozen_elimination(rates, dense.count)

@@ -96,7 +96,8 @@ def find_slots(
 
 def make_plan(factor: Factor, width: int, chunks: int | None = None) -> Plan:
     """Plan the elimination for a factor in host arrays, by default in as few chunks as it takes."""
-    size, slots = len(factor.step), Slots.of(factor)
+    size = len(factor.step)
+    slots = Slots.of(factor)
     leaving, leaving_slots = scheduled_entries(factor.forward, size)
     entering, entering_slots = scheduled_entries(factor.backward, size)
     entering_slots += slots.backward
@@ -111,7 +112,8 @@ def make_plan(factor: Factor, width: int, chunks: int | None = None) -> Plan:
     # transient needs only those.
     transient = factor.step == NEVER
     order = np.lexsort((transient[leaving.row], leaving.col))
-    targets, target_slots = leaving.row[order], leaving_slots[order]
+    targets = leaving.row[order]
+    target_slots = leaving_slots[order]
     lengths = np.bincount(leaving.col, minlength=size)
     steady_lengths = np.bincount(leaving.col[~transient[leaving.row]], minlength=size)
     counts = np.where(transient[entering.col], steady_lengths[entering.row], lengths[entering.row])

@@ -72,16 +72,15 @@ def _private_kernels() -> _Kernels:
     from scipy.sparse._sparsetools import csr_matmat, csr_row_index
 
     def gather(matrix: Rows, rows: np.ndarray, entries: int) -> tuple[np.ndarray, np.ndarray]:
-        columns, values = np.empty(entries, np.int64), np.empty(entries)
+        columns = np.empty(entries, np.int64)
+        values = np.empty(entries)
         csr_row_index(len(rows), rows, *matrix, columns, values)
         return columns, values
 
     def multiply(left: Rows, right: Rows, width: int, room: int) -> Rows:
-        bounds, columns, values = (
-            np.empty_like(left.bounds),
-            np.empty(room, np.int64),
-            np.empty(room),
-        )
+        bounds = np.empty_like(left.bounds)
+        columns = np.empty(room, np.int64)
+        values = np.empty(room)
         csr_matmat(len(bounds) - 1, width, *left, *right, bounds, columns, values)
         return Rows(bounds, columns[: bounds[-1]], values[: bounds[-1]])
 

@@ -16,7 +16,8 @@ def on_members(dense: DenseBlock, x: Array, function: Callable[[Array], Array]) 
 
 def hand_on(factor: Factor, p: Array) -> Array:
     """Return y after every pivot. A pivot keeps the value that it had when it was eliminated."""
-    y, dense = sweep(factor.forward, p), factor.dense
+    y = sweep(factor.forward, p)
+    dense = factor.dense
     return y if dense is None else on_members(dense, y, lambda y: dense_forward(dense.outflow, y))
 
 
@@ -27,7 +28,8 @@ def masses(factor: Factor) -> Array:
 
 def _hand_back(factor: Factor, x: Array) -> Array:
     """Let each pivot s in order do `x += x[s] * inflow`."""
-    x, dense = sweep(factor.backward, x, transpose=True), factor.dense
+    x = sweep(factor.backward, x, transpose=True)
+    dense = factor.dense
     return x if dense is None else on_members(dense, x, lambda x: dense_forward(dense.inflow, x))
 
 
@@ -42,7 +44,8 @@ def solve(factor: Factor, p: Array, unit_rate: Array) -> Array:
 
 def solve_transposed(factor: Factor, worth: Array, unit_rate: Array) -> Array:
     """Return, for a start in each pivot, the sum of `worth` over the times that `solve` gives."""
-    x, dense = _hand_back(factor, worth), factor.dense
+    x = _hand_back(factor, worth)
+    dense = factor.dense
     x = x * along_states(_lifetimes(factor, unit_rate), x)
     if dense is not None:
         x = on_members(dense, x, lambda x: dense_backward(dense.outflow, x))
@@ -51,7 +54,8 @@ def solve_transposed(factor: Factor, worth: Array, unit_rate: Array) -> Array:
 
 def middle_rate(factor: Factor) -> Array:
     """Return the geometric mean of the extreme escape rates, as a unit that has no derivative."""
-    xp, is_pivot = namespace(factor), factor.step != NEVER
+    xp = namespace(factor)
+    is_pivot = factor.step != NEVER
     logs = xp.log(constant(factor.escape))
     middle = (
         logs.max(where=is_pivot, initial=-700.0) + logs.min(where=is_pivot, initial=700.0)

@@ -19,7 +19,8 @@ def extend_factor(
     factor: DenseFactor, escape: np.ndarray, leaving: sp.csr_array, entering: sp.csr_array
 ) -> None:
     """Fill the columns of the last members, from their rates out of and into each pivot."""
-    count, stop = factor.count, len(factor.members)
+    count = factor.count
+    stop = len(factor.members)
     start = stop - leaving.shape[1]
     if count == 0 or start == stop:
         return

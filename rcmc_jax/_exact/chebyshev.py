@@ -19,11 +19,14 @@ from .._elimination.sweeps import along_states
 
 # The series converges fastest at BEST_TAU. With more terms it also reaches rounding error for
 # every tau within a factor sqrt(SPAN) of that.
-BEST_TAU, SPAN = 23.0, 20.0
+BEST_TAU = 23.0
+SPAN = 20.0
 # Beyond this many lifetimes of the fastest state, the sink's share of its outflow underflows.
 LONGEST = 1e270
-_TERMS_AT_BEST, _TERMS_OVER_SPAN = 40, 56
-_NODES, _TAIL = 256, 2
+_TERMS_AT_BEST = 40
+_TERMS_OVER_SPAN = 56
+_NODES = 256
+_TAIL = 2
 _UNNOTICED = 1e-15
 
 
@@ -104,7 +107,8 @@ def series(
     def step(terms: _Recurrence, weight: Array) -> tuple[_Recurrence, Array]:
         current = terms.current
         total = terms.total + along_states(weight, terms.total) * current[None]
-        image, sizes = resolvent.apply(current, transpose), jnp.abs(lax.stop_gradient(current))
+        image = resolvent.apply(current, transpose)
+        sizes = jnp.abs(lax.stop_gradient(current))
         norm = sizes.max(axis=0) if transpose else sizes.sum(axis=0)
         following = terms.doubling * (2 * image - current) - terms.previous
         return _Recurrence(current, following, total, jnp.full((), 2.0)), norm

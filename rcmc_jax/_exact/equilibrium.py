@@ -43,7 +43,8 @@ def equilibrium(net: Network, p: ArrayLike) -> jax.Array:
     by its own stationary distribution. It runs under `jit`, `vmap` and `grad`, for concrete edges.
     """
     require_network(net)
-    start, (sources, targets) = initial_vectors(p, net.num_states), known_edges(net)
+    start = initial_vectors(p, net.num_states)
+    sources, targets = known_edges(net)
     rates = known_on_host(net.rates)
     root, is_closed = _roots(net.num_states, sources, targets, rates)
     system, shares = _stationary(sources, targets, rates, root, is_closed)
@@ -59,7 +60,8 @@ def shares_within(net: Network, group_of: np.ndarray, wanted: np.ndarray, what: 
     Energies give Boltzmann's shares. Bare rates give those of the states that the group can reach
     and return from, with all irreversible steps out of them left out.
     """
-    size, is_wanted = net.num_states, wanted[group_of]
+    size = net.num_states
+    is_wanted = wanted[group_of]
     if np.bincount(group_of[is_wanted]).max(initial=0) <= 1:
         return is_wanted.astype(float)
     if net.energies is not None:
@@ -67,7 +69,8 @@ def shares_within(net: Network, group_of: np.ndarray, wanted: np.ndarray, what: 
         xp = namespace(log_pi)
         weights = xp.exp(log_pi - _highest(constant(log_pi), group_of, len(wanted))[group_of])
     else:
-        (sources, targets), rates = known_edges(net), known_on_host(net.rates)
+        sources, targets = known_edges(net)
+        rates = known_on_host(net.rates)
         root, _ = _roots(size, sources, targets, rates)
         member = np.zeros(len(wanted), int)
         member[group_of] = np.arange(size)
@@ -113,7 +116,8 @@ def _roots(size: int, sources: np.ndarray, targets: np.ndarray, rates: Array) ->
         log_pi = measure_balance(
             sp.csr_array((rates, (sources, targets)), (size, size))
         ).log_stationary
-        ascending, best = np.argsort(log_pi, kind="stable"), np.zeros(size, np.int32)
+        ascending = np.argsort(log_pi, kind="stable")
+        best = np.zeros(size, np.int32)
         best[label[ascending]] = ascending
         return _Roots(best[label], is_closed)
 
@@ -127,7 +131,8 @@ def _stationary(
 
     A state's weight against the root is the time spent in it, for each unit of time at the root.
     """
-    size, xp = len(root), namespace(rates, root)
+    size = len(root)
+    xp = namespace(rates, root)
     is_root = is_closed & (root == np.arange(size, dtype=np.int32))
     from_root = xp.asarray(is_root)[sources]
     edges = Edges(sources, targets, np.ones(size, bool))

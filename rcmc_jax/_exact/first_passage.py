@@ -52,7 +52,8 @@ class FirstPassage:
         """
         system = self._system
         scaled = system.occupation(initial_vectors(p, len(self._is_trap)))
-        xp, is_trap = namespace(scaled), known_on_host(self._is_trap)
+        xp = namespace(scaled)
+        is_trap = known_on_host(self._is_trap)
         is_trap = is_trap.reshape((1,) * (scaled.ndim - 1) + (-1,))
         with np.errstate(over="ignore"):
             times = in_range(scaled / known_on_host(system.unit))
@@ -111,8 +112,10 @@ def disjoint_sets(net: Network, sets: dict[str, States]) -> np.ndarray:
 
 def passage_to(net: Network, masks: np.ndarray) -> FirstPassage:
     """Solve for disjoint sets. For a concrete network, the result is in NumPy arrays."""
-    size, is_target = net.num_states, masks.sum(axis=0) > 0
-    (sources, targets), rates = known_edges(net), known_on_host(net.rates)
+    size = net.num_states
+    is_target = masks.sum(axis=0) > 0
+    sources, targets = known_edges(net)
+    rates = known_on_host(net.rates)
     xp = namespace(rates)
     rates = xp.where(is_target[sources], 0.0, rates)
 
@@ -135,7 +138,8 @@ def passage_to(net: Network, masks: np.ndarray) -> FirstPassage:
 
 
 def _warn_of_underflow(net: Network, result: FirstPassage) -> None:
-    (sources, targets), is_target = known_edges(net), result.mean_times == 0
+    sources, targets = known_edges(net)
+    is_target = result.mean_times == 0
     used = (np.asarray(net.rates) > 0) & ~is_target[sources]
     lost = 0
     for committor in result.committors:

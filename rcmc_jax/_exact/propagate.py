@@ -95,8 +95,10 @@ def propagation(
     net: Network, p: ArrayLike, times: ArrayLike, tolerance: float = TOLERANCE, substeps: int = 1
 ) -> Propagation:
     require_network(net)
-    size, (sources, targets) = net.num_states, known_edges(net)
-    p, substeps = initial_vectors(p, size), positive_count(substeps, "substeps")
+    size = net.num_states
+    sources, targets = known_edges(net)
+    p = initial_vectors(p, size)
+    substeps = positive_count(substeps, "substeps")
     tolerance = positive_scalar(concrete(tolerance, "tolerance"), "tolerance")
     times = _checked_times(times)
     shape = (*p.shape[:-1], times.size, size)
@@ -117,7 +119,8 @@ def propagation(
         stepper = Stepper(net, start, total, tolerance, substeps)
         distinct, place = np.unique(stepper.effective_times(times.ravel()), return_inverse=True)
         parts += stepper.solutions(distinct[distinct > 0])
-        present, substeps = np.asarray(net.rates) > 0, stepper.most_substeps
+        present = np.asarray(net.rates) > 0
+        substeps = stepper.most_substeps
         sources, targets = sources[present], targets[present]
     x, error = (xp.concatenate(arrays) for arrays in zip(*parts, strict=True))
 
@@ -145,7 +148,8 @@ def _finished(x: Array, error: Array, start: Array, rows: Array, component: Arra
     """Turn (distinct times, padded states, ...) into the caller's (..., times, states)."""
     xp, size = namespace(x), len(component)
     x = _restored(xp.moveaxis(x[:, :size], 1, 0), start[:size, None], component)
-    x, error = xp.moveaxis(x, (0, 1), (-1, -2)), xp.moveaxis(error, 0, -1)
+    x = xp.moveaxis(x, (0, 1), (-1, -2))
+    error = xp.moveaxis(error, 0, -1)
     return Part(x[..., rows, :], error[..., rows])
 
 

@@ -37,7 +37,9 @@ _MOST_SUBSTEPS = 4096
 _FLOOR = 25 * EPSILON
 # Entry v of s^T T_m, for random signs s, samples the 2-norm of column v of T_m. So the transposed
 # series bounds the error of every p at once, but for the gap between that norm and the 1-norm.
-_PROBES, _NORM_GAP, _PROBE_DOUBT = 4, 4.0, 16
+_PROBES = 4
+_NORM_GAP = 4.0
+_PROBE_DOUBT = 16
 
 
 class _Trial(NamedTuple):
@@ -50,11 +52,9 @@ class _Resolvents:
     """The resolvents of a concrete network for any g up to `largest`, all in one order."""
 
     def __init__(self, network: Network, largest: float) -> None:
-        self.largest, self.rates, self.device = (
-            largest,
-            np.asarray(network.rates),
-            device_of(network),
-        )
+        self.largest = largest
+        self.rates = np.asarray(network.rates)
+        self.device = device_of(network)
         sources, targets = known_edges(network)
         self.edges = Edges(sources, targets, np.ones(network.num_states, bool))
         # What is negligible for the largest g is so for every other.
@@ -85,7 +85,10 @@ class Stepper:
     def __init__(
         self, network: Network, p: Array, total: Array, tolerance: float, fewest_substeps: int
     ) -> None:
-        self.network, self.p, self.total, self.tolerance = network, p, total, tolerance
+        self.network = network
+        self.p = p
+        self.total = total
+        self.tolerance = tolerance
         # Probes overestimate. Where more substeps no longer help, the real p gets its chance.
         self.acceptable = tolerance * (_PROBE_DOUBT if is_traced(p) else 1)
         self.fewest_substeps = self.most_substeps = fewest_substeps
@@ -121,7 +124,8 @@ class Stepper:
                     yield self._in_substeps(time)
 
     def _require_settled(self) -> None:
-        size, (sources, targets) = self.network.num_states, known_edges(self.network)
+        size = self.network.num_states
+        sources, targets = known_edges(self.network)
         closed = count_closed_classes(size, sources, targets, self.network.rates)
         if Resolvent(self.resolvents.first, 0.0).slow_states(size) > closed:
             raise AccuracyError(
@@ -140,7 +144,8 @@ class Stepper:
             if estimates[0] <= (self.acceptable if settled else self.tolerance):
                 self.most_substeps = max(self.most_substeps, count)
                 return part()
-            count, best = 2 * count, min(best, estimates[0])
+            count = 2 * count
+            best = min(best, estimates[0])
         raise AccuracyError(
             f"propagate cannot meet the tolerance {self.tolerance:g} at t = {time:g}: its best "
             f"error estimate, with up to {count // 2} substeps, is {best:.2g}. Raise the tolerance."

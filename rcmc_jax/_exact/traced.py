@@ -48,12 +48,14 @@ def effective_times(times: np.ndarray) -> np.ndarray:
 
 def solutions(network: Network, p: Array, total: Array, times: np.ndarray, substeps: int) -> Part:
     """Return x at ascending positive effective times, with errors as shares of the total."""
-    size, (sources, targets) = network.num_states, known_edges(network)
+    size = network.num_states
+    sources, targets = known_edges(network)
     most = _WIDEST_GROUP if substeps == 1 else 1
     groups = [
         x[i : i + most] for x in group_times(times / substeps) for i in range(0, len(x), most)
     ]
-    width, steps = power_of_two(max(map(len, groups))), np.array([*map(step_for, groups)])
+    width = power_of_two(max(map(len, groups)))
+    steps = np.array([*map(step_for, groups)])
     weights = np.stack([coefficients(x / g, width) for x, g in zip(groups, steps, strict=True)])
 
     recipe = recipe_for(Edges(sources, targets, np.ones(size, bool)))

@@ -46,10 +46,15 @@ def transition_rate(net: Network, sources: States, targets: States) -> Transitio
     """
     require_network(net)
     masks = disjoint_sets(net, {"sources": sources, "targets": targets})
-    weights, states = source_weights(net, masks[0]), masks[0].nonzero()[0]
-    (first, second), rates = known_edges(net), known_on_host(net.rates)
-    xp, leaving = namespace(rates), masks[0][first].nonzero()[0]
-    rates, first, second = rates[leaving], first[leaving], second[leaving]
+    weights = source_weights(net, masks[0])
+    states = masks[0].nonzero()[0]
+    first, second = known_edges(net)
+    rates = known_on_host(net.rates)
+    xp = namespace(rates)
+    leaving = masks[0][first].nonzero()[0]
+    rates = rates[leaving]
+    first = first[leaving]
+    second = second[leaving]
 
     between = passage_to(net, masks)
     steady_state_rate = (weights[first] * (rates * between.committors[1][second])).sum()
@@ -63,7 +68,8 @@ def transition_rate(net: Network, sources: States, targets: States) -> Transitio
     else:
         times = passage_to(net, masks[1:]).mean_times[states]
         arrives = xp.isfinite(times)
-    shares, times = weights[states], xp.where(arrives, times, 1.0)
+    shares = weights[states]
+    times = xp.where(arrives, times, 1.0)
     result = TransitionRate(
         rate=xp.where(arrives, divide(shares, times), 0.0).sum(),
         mean_time=xp.where(xp.all(arrives), (shares * times).sum(), np.inf),
@@ -82,7 +88,8 @@ def arrived(net: Network, sources: States, targets: States, times: ArrayLike) ->
 
 
 def source_weights(net: Network, is_source: np.ndarray) -> Array:
-    size, states = net.num_states, is_source.nonzero()[0]
+    size = net.num_states
+    states = is_source.nonzero()[0]
     if len(states) > 1 and net.energies is not None:
         part = of_present_edges(
             lambda sources, targets, _: components(adjacency(size, sources, targets)),

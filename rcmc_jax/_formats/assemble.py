@@ -29,10 +29,12 @@ def assemble(
         kept = fastest
 
     if isinstance(contents, Rates):
-        network, stated = _from_rates(contents, kept), contents.rates[kept] > 0
+        network = _from_rates(contents, kept)
+        stated = contents.rates[kept] > 0
     else:
         assert isinstance(contents, Landscape)
-        network, stated = _from_landscape(contents, kept, temperature, clamp), np.array(True)
+        network = _from_landscape(contents, kept, temperature, clamp)
+        stated = np.array(True)
     remarks = [_underflow_remark(network, stated, contents)]
     if not isinstance(contents.labels, range):
         remarks.append(lookalike_remark(contents.labels))
@@ -49,15 +51,18 @@ def _fastest_of_parallel(
         slowness = -contents.rates[kept]
     else:
         assert isinstance(contents, Landscape)
-        ends, slowness = np.sort(ends, axis=1), _peaks(contents, kept, temperature, clamp)
+        ends = np.sort(ends, axis=1)
+        slowness = _peaks(contents, kept, temperature, clamp)
     order = np.argsort(slowness, kind="stable")
     pairs = ends[order, 0].astype(np.int64) * len(contents.labels) + ends[order, 1]
     return kept[np.sort(order[np.unique(pairs, return_index=True)[1]])]
 
 
 def _from_rates(contents: Rates, kept: np.ndarray) -> Network:
-    size, (sources, targets) = len(contents.labels), contents.edges[kept].T
-    labels, rates = checked_labels(contents.labels, size), contents.rates[kept]
+    size = len(contents.labels)
+    sources, targets = contents.edges[kept].T
+    labels = checked_labels(contents.labels, size)
+    rates = contents.rates[kept]
     return finish(Network(sources, targets, rates, contents.log_stationary, None, size, labels))
 
 
@@ -75,14 +80,14 @@ def _peaks(contents: Landscape, kept: np.ndarray, temperature: float, clamp: boo
 def _from_landscape(
     contents: Landscape, kept: np.ndarray, temperature: float, clamp: bool
 ) -> Network:
-    states, edges, unit = contents.states, contents.edges[kept].astype(np.int32), contents.unit
+    states = contents.states
+    edges = contents.edges[kept].astype(np.int32)
+    unit = contents.unit
     if not clamp and (remark := submerged_remark(states, edges, contents.transition_states[kept])):
         contents.remarks.append(remark)
     prefactor = contents.prefactor or units.attempt_frequency(temperature, unit)
-    thermal, peaks = (
-        units.thermal_energy(temperature, unit),
-        _peaks(contents, kept, temperature, clamp),
-    )
+    thermal = units.thermal_energy(temperature, unit)
+    peaks = _peaks(contents, kept, temperature, clamp)
     energies = Energies(states, edges, peaks, thermal, prefactor, unit, contents.kind)
     if contents.entropic_terms:
         energies = replace(energies, states=states + thermal * contents.entropic_terms[0])
@@ -107,7 +112,8 @@ def _underflow_remark(network: Network, stated: np.ndarray, contents: Contents) 
         graph = adjacency(network.num_states, sources[joined], targets[joined])
         return int(components(graph).max()) + 1
 
-    before, after = parts(lost | (rates > 0)), parts(rates > 0)
+    before = parts(lost | (rates > 0))
+    after = parts(rates > 0)
     if after == before:
         return None
     causes = "a wrong unit, too low a temperature, or placeholder values in the file"

@@ -23,7 +23,8 @@ def recognises_file(path: Path) -> bool:
 
 
 def read(path: Path, options: Options) -> Rates:
-    order, length = _byte_order(path), path.stat().st_size
+    order = _byte_order(path)
+    length = path.stat().st_size
     size = _claimed_size(path, order or "<")
     if order is None:
         needed = _HEADER_BYTES + 8 * size**2

@@ -68,7 +68,8 @@ def _recognise(path: Path, options: Options) -> _Format | None:
 
 
 def _read_folder(folder: Path, options: Options) -> Contents:
-    files, formats = files_in(folder), {}
+    files = files_in(folder)
+    formats = {}
     for file in pathsample.databases(files) or files:
         try:
             if found := _recognise(file, options):

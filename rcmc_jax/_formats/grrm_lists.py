@@ -63,7 +63,8 @@ def recognises(head: str) -> bool:
 
 
 def read(path: Path, options: Options) -> Landscape:
-    files, kind = _find_lists(path, options), options.energy or "electronic"
+    files = _find_lists(path, options)
+    kind = options.energy or "electronic"
     states = _blocks(files["EQ"], "EQ", options)
     if not states:
         raise FormatError("it lists no EQ, so there is no network.", files["EQ"])

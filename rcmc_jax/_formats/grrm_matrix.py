@@ -62,7 +62,8 @@ def read(path: Path, options: Options) -> Rates:
     rows = wrapped_rows(lines, _start_of_matrix(lines, path))
     if not rows:
         raise FormatError("its rate constant matrix has no row like 'SS - 0: 0.00e+00'.", path)
-    states, table = [row.state for row in rows], [row.numbers(path) for row in rows]
+    states = [row.state for row in rows]
+    table = [row.numbers(path) for row in rows]
     for row, rates in zip(rows, table, strict=True):
         if len(rates) != len(rows):
             stops_early = len(table[0]) > min(len(rows), len(table[-1])) and text.rstrip().endswith(

@@ -14,7 +14,8 @@ from .grrm_matrix import WrappedRow
 
 _EDGES_SAMPLED = 16
 # Relative. GRRM's physical constants differ a little from ours, and its prefactor by about 1%.
-_CONSTANTS_DIFFER, _PREFACTOR_DIFFERS = 5e-4, 5e-3
+_CONSTANTS_DIFFER = 5e-4
+_PREFACTOR_DIFFERS = 5e-3
 
 
 class Estimate(NamedTuple):
@@ -25,7 +26,8 @@ class Estimate(NamedTuple):
 
 def matrix_temperature(rows: list[WrappedRow], landscape: Landscape, path: Path) -> Estimate | None:
     """Return None if the matrix cannot tell. It is only a check, so a faulty one is no error."""
-    size, edges = len(landscape.states), landscape.edges
+    size = len(landscape.states)
+    edges = landscape.edges
     if len(rows) != size or len(edges) == 0:
         return None
     falls = landscape.states[edges[:, 0]] - landscape.states[edges[:, 1]]

@@ -22,7 +22,8 @@ _SPELLINGS = {
 }
 _ROLE_OF = {word: role for role, words in _SPELLINGS.items() for word in words}
 DELIMITERS = (",", ";", "\t", "|", WHITESPACE)
-_WITHIN_LINES, _MOST_COLUMNS = 200, 1000
+_WITHIN_LINES = 200
+_MOST_COLUMNS = 1000
 
 
 class Header:

@@ -29,7 +29,8 @@ def read(path: Path, options: Options) -> Rates:
     text = read_text(path, options.encoding)
     delimiter = number_delimiter(text)
     titles, rows = split_title(text, delimiter, path)
-    header, rows = titles[-1] if titles else None, _trimmed(rows)
+    header = titles[-1] if titles else None
+    rows = _trimmed(rows)
     if delimiter == WHITESPACE and any(len(row.cells) < len(rows) for row in rows):
         rows = _in_fixed_widths(text, rows) or rows
     labels, rows = _split_labels(header, rows, delimiter != WHITESPACE, path)
@@ -99,10 +100,15 @@ def _split_labels(
     """
     if not rows:
         raise FormatError("it holds no rows of numbers.", path)
-    size, top, side = len(rows), rows[0].cells, [row.cells[0] for row in rows]
+    size = len(rows)
+    top = rows[0].cells
+    side = [row.cells[0] for row in rows]
     blank_diagonal = not any(cell for i, row in enumerate(rows) for cell in row.cells[i : i + 1])
     if size > 1 and not is_number(top[0]) and top[1:] == side[1:] and not blank_diagonal:
-        header, rows, size, side = rows[0], rows[1:], size - 1, side[1:]
+        header = rows[0]
+        rows = rows[1:]
+        size = size - 1
+        side = side[1:]
     above = [cell for cell in header.cells if cell] if header else []
 
     if all(len(row.cells) == size + 1 for row in rows) and (

@@ -25,7 +25,8 @@ def read(path: Path, options: Options) -> Rates:
     banner = _BANNER.search(text)
     if banner is None:
         raise FormatError("it has no line '%%MatrixMarket ...'.", path)
-    start, words = text.count("\n", 0, banner.start()) + 1, banner[1].lower().split()
+    start = text.count("\n", 0, banner.start()) + 1
+    words = banner[1].lower().split()
     allowed = [
         ["matrix"],
         ["coordinate", "array"],
@@ -56,7 +57,8 @@ def read(path: Path, options: Options) -> Rates:
         raise FormatError(f"a rate matrix must be square, not {size} x {width}.", path, line)
     require_plausible(size, path, line)
     count = claimed[0] if sparse else size * (size + 1) // 2 if symmetric else size * size
-    rows, columns = rows[1:], 3 if sparse else 1
+    rows = rows[1:]
+    columns = 3 if sparse else 1
     if len(rows) != count:
         remedy = CUT_SHORT if len(rows) < count else "Correct the count."
         raise FormatError(
@@ -68,7 +70,8 @@ def read(path: Path, options: Options) -> Rates:
                 f"expected {columns} numbers, but found {len(row.cells)}.", path, row.line
             )
 
-    table, lines = parse_rows(rows, columns, path, ","), [row.line for row in rows]
+    table = parse_rows(rows, columns, path, ",")
+    lines = [row.line for row in rows]
     if sparse:
         i, j = state_positions(table[:, :2], size, path, lines, "the matrix").T
     else:

@@ -35,7 +35,9 @@ def read(path: Path, options: Options) -> Landscape:
     sections, appendix = _sections(lines, path)
     position, labels = state_ids([(line, fields[0]) for line, fields in sections["EQ"]], path)
     skipped: Counter[str] = Counter()
-    edges, edge_labels, numbered = [], [], list(sections["EQ"])
+    edges = []
+    edge_labels = []
+    numbered = list(sections["EQ"])
     for kind in ("TS", "PT"):
         for line, fields in sections[kind]:
             if ends := connection(fields[1], fields[2], position, path, line):
@@ -105,7 +107,10 @@ def _sections(lines: list[str], path: Path) -> tuple[dict[str, Entries], list[st
     """Return the entries of the three lists, and the lines of the matrices after them."""
     appendix: list[str] = []
     sections: dict[str, Entries] = {}
-    kind, entries, claimed, pattern = "", Entries(), 0, _STATE
+    kind = ""
+    entries = Entries()
+    claimed = 0
+    pattern = _STATE
 
     def require_complete(line: int, at_end: bool = False) -> None:
         if len(entries) != claimed:
@@ -122,7 +127,9 @@ def _sections(lines: list[str], path: Path) -> tuple[dict[str, Entries], list[st
             entries.append((number, match.groups()))
         elif title := _TITLE.match(line):
             require_complete(number)
-            kind, claimed, entries = title[1].upper(), int(title[2]), []
+            kind = title[1].upper()
+            claimed = int(title[2])
+            entries = []
             if sections.setdefault(kind, entries) is not entries:
                 raise FormatError(
                     f"a second list of {kind}s starts; keep one network.", path, number

@@ -67,7 +67,9 @@ def parse_numbers(
     groups_thousands = any("." in match[2] and "," in match[2] for match in matches)
     values = np.empty(len(cells))
     for index, match in enumerate(matches):
-        sign, digits, exponent = match[1], match[2], match[3] or match[4] or "0"
+        sign = match[1]
+        digits = match[2]
+        exponent = match[3] or match[4] or "0"
         decimal = evident or (mark if "," in digits else ".")
         doubtful = _MAYBE_THOUSANDS.fullmatch(digits) and not _evident_mark(match)
         if doubtful and (decimal is None or (decimal not in digits and not groups_thousands)):

@@ -97,7 +97,8 @@ def _matrix(arrays: dict[str, np.ndarray], path: Path) -> Matrix:
 
 
 def _sparse_matrix(arrays: dict[str, np.ndarray], path: Path) -> Matrix:
-    layout, shape = arrays["format"].astype(str).item(), tuple(arrays["shape"].tolist())
+    layout = arrays["format"].astype(str).item()
+    shape = tuple(arrays["shape"].tolist())
     require_plausible(max(shape), path)
     if layout == "coo":
         where = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])

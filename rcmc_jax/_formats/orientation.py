@@ -33,7 +33,8 @@ def oriented(
     `usual` is the orientation that the format itself fixes, if it does.
     """
     size, rows, columns, values = entries
-    mismatch, off_diagonal = diagonal_mismatch(entries), rows != columns
+    mismatch = diagonal_mismatch(entries)
+    off_diagonal = rows != columns
     evident = mismatch.orientation()
     known = evident or usual
     if known and options.orientation not in (None, known):
@@ -44,7 +45,8 @@ def oriented(
             path,
         )
     matrix = sp.csr_array((values, (rows, columns)), (size, size))
-    chosen, probabilities = known or options.orientation, probability_remark(entries)
+    chosen = known or options.orientation
+    probabilities = probability_remark(entries)
     if chosen is None and (matrix != matrix.T).nnz:
         if probabilities:
             raise UnorientedError(f"it is no rate matrix. {probabilities}", path)

@@ -67,7 +67,9 @@ def sheet_of_text(text: str, path: Path) -> Sheet:
 
 
 def sheet_of_rows(rows: list[Row], delimiter: str, path: Path) -> Sheet:
-    sheet, header, header_index = Sheet(), None, -1
+    sheet = Sheet()
+    header = None
+    header_index = -1
     names = {cell for row in rows for cell in row.cells}
     for index, row in enumerate(rows):
         if (opened := Header(row.cells, delimiter)).layout:
@@ -109,7 +111,8 @@ def _units(row: Row, header: Header, delimiter: str) -> dict[str, str]:
         *names, unit = _cells_under(row, columns)
         if delimiter == WHITESPACE and len(row.cells) == 1:
             # Spaces do not keep the empty cells.
-            names, unit = [], row.cells[0]
+            names = []
+            unit = row.cells[0]
         if is_number(unit) or unit == UNSAVED_FORMULA:
             return {}
         if _NO_UNIT.fullmatch(unit):

@@ -60,7 +60,8 @@ def _read_sheet(path: Path, options: Options) -> Sheet:
 
 def _gather(path: Path, options: Options) -> tuple[Sheet, list[Path]]:
     """Read the file, and add the table that it lacks from another."""
-    sheet, files = _read_sheet(path, options), [path]
+    sheet = _read_sheet(path, options)
+    files = [path]
     tables = sheet.tables
 
     def include(file: Path, kind: str) -> None:

@@ -19,7 +19,8 @@ def recognises(minima_file: Path, peaks_file: Path, encoding: str | None) -> boo
 def read(minima_file: Path, peaks_file: Path, unit: str, encoding: str | None) -> Landscape:
     minima, minimum_lines = read_columns(minima_file, encoding, wanted=2, usual=3)
     peaks, peak_lines = read_columns(peaks_file, encoding, wanted=3, usual=4)
-    size, order = len(minima), np.argsort(minima[:, 0], kind="stable")
+    size = len(minima)
+    order = np.argsort(minima[:, 0], kind="stable")
     misnumbered = minima[order, 0] != np.arange(size)
     if misnumbered.any():
         row = order[misnumbered.argmax()]

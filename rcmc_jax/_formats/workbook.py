@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 # A small archive can unpack to gigabytes, and a few far-flung cells can span billions.
-MOST_UNPACKED_BYTES, _MOST_CELLS = 200 * 2**20, 20_000_000
+MOST_UNPACKED_BYTES = 200 * 2**20
+_MOST_CELLS = 20_000_000
 
 
 def recognises_file(path: Path) -> bool:

@@ -9,7 +9,8 @@ from .._base.errors import warn
 from .._base.precision import TINY
 
 # Rates printed with three digits move ln(flux ratio) by up to this much for each edge of a cycle.
-_ROUNDING_PER_EDGE, _CLEAR_VIOLATION = 0.005, 0.05
+_ROUNDING_PER_EDGE = 0.005
+_CLEAR_VIOLATION = 0.05
 
 
 class Balance(NamedTuple):
@@ -37,7 +38,9 @@ def components(rates: sp.csr_array, connection: str = "weak") -> np.ndarray:
 def measure_balance(rates: sp.csr_array, log_stationary: np.ndarray | None = None) -> Balance:
     """Measure balance against the given pi, or against one derived along a spanning forest."""
     entries = rates.tocoo()
-    sources, targets, log_rates = entries.row, entries.col, np.log(entries.data)
+    sources = entries.row
+    targets = entries.col
+    log_rates = np.log(entries.data)
     reverse = rates[targets, sources] if rates.nnz else np.zeros(0)
     paired = reverse > 0
     log_ratios = log_rates[paired] - np.log(reverse[paired])
@@ -93,7 +96,10 @@ def _walk_forest(
     parent[size] = size
     in_tree = parent[targets] == sources
     log_pi, depth = np.zeros(size + 1), np.zeros(size + 1)
-    log_pi[targets[in_tree]], depth[targets[in_tree]] = log_ratios[in_tree], 1
+    log_pi[targets[in_tree]] = log_ratios[in_tree]
+    depth[targets[in_tree]] = 1
     while (parent != size).any():
-        log_pi, depth, parent = log_pi + log_pi[parent], depth + depth[parent], parent[parent]
+        log_pi = log_pi + log_pi[parent]
+        depth = depth + depth[parent]
+        parent = parent[parent]
     return log_pi[:size], depth[:size], group

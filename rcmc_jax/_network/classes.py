@@ -36,7 +36,8 @@ def can_reach(goals: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> np
     """Mark the states from which a path leads into the mask `goals`."""
     from scipy.sparse import csgraph
 
-    size, starts = len(goals), goals.nonzero()[0]
+    size = len(goals)
+    starts = goals.nonzero()[0]
     reached = np.zeros(size + 1, bool)
     if len(starts):
         # One more state, next to every goal, lets a single search start from them all.

@@ -57,7 +57,8 @@ def eyring_rates(energies: Energies) -> tuple[Array, Array, Array]:
     """Return sources, targets and rates: every edge forwards, then every edge backwards."""
     xp = namespace(energies)
     ends = namespace(energies.edges)
-    sources, targets = ends.ravel(energies.edges.T), ends.ravel(energies.edges.T[::-1])
+    sources = ends.ravel(energies.edges.T)
+    targets = ends.ravel(energies.edges.T[::-1])
     barriers = xp.tile(energies.transition_states, 2) - xp.asarray(energies.states)[sources]
     barriers = xp.where(sources == targets, 0.0, barriers)
     # The prefactor goes inside the exponential, so that a rate underflows only when it must.

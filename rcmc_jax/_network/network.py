@@ -170,7 +170,8 @@ class Network:
         The edges and labels stay. The result has no energies and no `log_stationary`.
         """
         require_x64()
-        device, values = device_of(rates, self), finite_vector(rates, "rates", len(self.rates))
+        device = device_of(rates, self)
+        values = finite_vector(rates, "rates", len(self.rates))
         if not is_traced(values):
             require(values >= 0, values, "rates", "a rate must not be negative")
         sources, targets = known_on_host((self.sources, self.targets))
@@ -253,7 +254,8 @@ def from_landscape(energies: Energies, labels: Iterable[object] | None, device: 
     sources, targets, rates = eyring_rates(energies)
     if not is_traced(rates) and np.isinf(rates).any():
         at = int(np.isinf(rates).argmax())
-        edge, names = at % len(energies.edges), checked_labels(labels, size)
+        edge = at % len(energies.edges)
+        names = checked_labels(labels, size)
         depth = energies.states[sources[at]] - energies.transition_states[edge]
         raise InputError(
             f"The rate from state {names[sources[at]]} to {names[targets[at]]} overflows: "

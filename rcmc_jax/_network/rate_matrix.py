@@ -13,7 +13,8 @@ from .._base.errors import InputError, warn
 
 # How far a diagonal entry may be from its column's sum: float32 passes silently, and anything
 # that rounding to three digits could not explain is an error.
-_SINGLE_PRECISION, _THREE_DIGITS = 1e-6, 2e-2
+_SINGLE_PRECISION = 1e-6
+_THREE_DIGITS = 2e-2
 _ONE_DECIMAL = 0.101
 
 
@@ -83,7 +84,8 @@ def matrix_entries(matrix: Matrix) -> MatrixEntries:
         matrix = matrix.to_bcoo()
     is_bcoo = hasattr(matrix, "n_sparse")
     if is_bcoo and matrix.n_sparse != 2:
-        matrix, is_bcoo = matrix.todense(), False
+        matrix = matrix.todense()
+        is_bcoo = False
     if not is_bcoo and not sp.issparse(matrix):
         matrix = real_array(matrix, "K")
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
@@ -92,7 +94,8 @@ def matrix_entries(matrix: Matrix) -> MatrixEntries:
 
     if is_bcoo:
         xp = namespace(matrix)
-        pairs, values = xp.asarray(matrix.indices), real_array(matrix.data, "K")
+        pairs = xp.asarray(matrix.indices)
+        values = real_array(matrix.data, "K")
         # BCOO pads with indices that are out of range.
         inside = (pairs < size).all(axis=1)
         rows, columns, values = (xp.where(inside, x, 0) for x in (*pairs.T, values))

@@ -3,7 +3,9 @@
 from .._base.arrays import Array
 from .._base.errors import InputError
 
-_BOLTZMANN, _PLANCK, _AVOGADRO = 1.380649e-23, 6.62607015e-34, 6.02214076e23
+_BOLTZMANN = 1.380649e-23
+_PLANCK = 6.62607015e-34
+_AVOGADRO = 6.02214076e23
 
 _JOULES = {
     "kJ/mol": 1e3 / _AVOGADRO,

@@ -52,8 +52,10 @@ class Progress(NamedTuple):
 
     @classmethod
     def start(cls, matrix: Array, rules: Rules, capacity: int, rows: int) -> "Progress":
-        size, count = len(matrix), jnp.zeros((), int)
-        pivots, columns = jnp.full(capacity, -1), jnp.zeros((rows, size))
+        size = len(matrix)
+        count = jnp.zeros((), int)
+        pivots = jnp.full(capacity, -1)
+        columns = jnp.zeros((rows, size))
         factor = Cholesky(count, pivots, columns, jnp.diagonal(matrix))
         return cls._choose(factor, jnp.zeros(size, bool), rules)
 
@@ -64,7 +66,9 @@ class Progress(NamedTuple):
 
     def advance(self, column: Array, diagonal: Array, rules: Rules) -> "Progress":
         """Store the pivot with its column and the new diagonal, and choose the next one."""
-        old, j, s = self.factor, self.factor.count, self.s
+        old = self.factor
+        j = self.factor.count
+        s = self.s
         column = column.at[s].set(jnp.sqrt(old.diagonal[s]))
         factor = Cholesky(j + 1, old.pivots.at[j].set(s), old.columns.at[j].set(column), diagonal)
         return self._choose(factor, self.chosen.at[s].set(True), rules)

@@ -35,7 +35,8 @@ class _Loop(NamedTuple):
 def greedy(rates: Array, lowest_rank: Array) -> Pivots:
     """Run Greedy on a dense matrix with a zero diagonal, whose row v holds the rates out of v."""
     size = len(rates)
-    source, target = jnp.arange(size)[:, None], jnp.arange(size)[None, :]
+    source = jnp.arange(size)[:, None]
+    target = jnp.arange(size)[None, :]
 
     def choose(pivots: Pivots, rates: Array) -> _Loop:
         # Slicing a step ahead of the update lets XLA do that update in place.
@@ -44,7 +45,9 @@ def greedy(rates: Array, lowest_rank: Array) -> Pivots:
         return _Loop(pivots, rates, s, escape[s], rates[s] / escape[s], rates[:, s])
 
     def eliminate(loop: _Loop) -> _Loop:
-        pivots, j, s = loop.pivots, loop.pivots.count, loop.s
+        pivots = loop.pivots
+        j = loop.pivots.count
+        s = loop.s
         pivots = Pivots(
             count=j + 1,
             states=pivots.states.at[j].set(s),

@@ -11,7 +11,8 @@ from .._network.network import Network
 BALANCE_TOLERANCE = 1e-9
 # Each component is scaled so that its largest number is about 2^TOP. That leaves the most room
 # below for the Schur complements, whose entries shrink.
-TOP, BOTTOM = 980, -950
+TOP = 980
+BOTTOM = -950
 _USE_DEFAULT = 'The default, method="sparse", needs neither pi nor L: use that.'
 
 
@@ -32,7 +33,8 @@ def laplacian(network: Network, rates: sp.csr_array) -> tuple[sp.csr_array, np.n
             f"{labels[pair[0]]} and {labels[pair[1]]} is {balance.mismatch:.2g}. {_USE_DEFAULT}"
         )
 
-    component, upper = components(rates), sp.triu(rates, 1, "coo")
+    component = components(rates)
+    upper = sp.triu(rates, 1, "coo")
     log2_pi = balance.log_stationary / np.log(2)
     top = np.full(network.num_states, -np.inf)
     np.maximum.at(top, component, log2_pi + np.log2(np.maximum(rates.sum(axis=1), 1.0)))

@@ -33,8 +33,11 @@ class LazyFactor:
         """Compute the entries `wanted` of a row of the factor, whose row of L is `right`."""
         if len(wanted) == 0:
             return row
-        padded, entries = np.zeros((2, self.capacity)), np.full(self.capacity, self.capacity - 1)
-        padded[0, : len(row)], padded[1, : len(right)], entries[: len(wanted)] = row, right, wanted
+        padded = np.zeros((2, self.capacity))
+        entries = np.full(self.capacity, self.capacity - 1)
+        padded[0, : len(row)] = row
+        padded[1, : len(right)] = right
+        entries[: len(wanted)] = wanted
         padded[0, wanted] = 0.0
         solved = kernels.inner_products(self.triangle, *padded, entries, len(wanted))
         return np.asarray(solved)[: len(self.pivots)]
@@ -42,20 +45,24 @@ class LazyFactor:
     def update_row(self, u: int) -> tuple[np.ndarray, int]:
         """Bring the row of u up to date, and return it with its former length."""
         row = self.rows.get(u, np.zeros(0))
-        known, wanted = len(row), np.arange(len(row), len(self.pivots))
+        known = len(row)
+        wanted = np.arange(len(row), len(self.pivots))
         self.rows[u] = self.solve(row, self._entries_at_pivots(u), wanted).copy()
         return self.rows[u], known
 
     def choose(self, s: int, diagonal: float) -> None:
-        j, row = len(self.pivots), np.zeros(self.capacity)
-        row[:j], row[j] = self.rows.pop(s), np.sqrt(diagonal)
+        j = len(self.pivots)
+        row = np.zeros(self.capacity)
+        row[:j] = self.rows.pop(s)
+        row[j] = np.sqrt(diagonal)
         self.triangle = kernels.append_pivot(self.triangle, row, j)
         self.place[s] = j
         self.pivots.append(s)
 
     def pivot_rows(self) -> np.ndarray:
         """Return the lower triangle C[S, :] on the host, and release the kernel's copy."""
-        count, tiles = len(self.pivots), np.asarray(self.triangle)
+        count = len(self.pivots)
+        tiles = np.asarray(self.triangle)
         rows = np.concatenate(tiles[: count // tiles.shape[2] + 1, :count], axis=1)
         del self.triangle
         return rows[:, :count]
@@ -98,7 +105,8 @@ def lazy_fast_greedy(
     factor: LazyFactor, rules: Rules, method: Diagonal
 ) -> tuple[np.ndarray, Counters]:
     """Fill `factor`, and return the latest d of every state, with the paper's counters."""
-    diagonal, size = np.array(factor.matrix.diagonal()), len(factor.place)
+    diagonal = np.array(factor.matrix.diagonal())
+    size = len(factor.place)
     left = np.bincount(rules.component, minlength=size + 1)
     left[size] = size + 1
 
@@ -109,14 +117,17 @@ def lazy_fast_greedy(
 
     heap = [key(v) for v in range(size)]
     heapq.heapify(heap)
-    iterations, m_offdiag, updated_at = [0], 0, [-1] * size
+    iterations = [0]
+    m_offdiag = 0
+    updated_at = [-1] * size
     while heap and len(factor.pivots) < rules.limit:
         _, u = heapq.heappop(heap)
         j = len(factor.pivots)
         # A state that returns to the top before the next pivot is up to date. The paper's bounds
         # on c_j hold only if it is not counted, or computed, twice.
         if updated_at[u] != j:
-            updated_at[u], iterations[j] = j, iterations[j] + 1
+            updated_at[u] = j
+            iterations[j] = iterations[j] + 1
             row, known = factor.update_row(u)
             m_offdiag += (j * (j - 1) - known * (known - 1)) // 2
             diagonal[u] = method.update(u, row, known, diagonal[u])

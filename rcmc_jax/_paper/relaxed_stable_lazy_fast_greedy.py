@@ -27,7 +27,8 @@ class RelaxedDiagonal(StableDiagonal):
 
     def shortcut(self, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         stored = slice(len(self.transient_sum))
-        start, needs_product = np.zeros(len(row)), np.ones(len(row), bool)
+        start = np.zeros(len(row))
+        needs_product = np.ones(len(row), bool)
         start[stored] = self.transient_sum - row[stored]
         needs_product[stored] = ~may_subtract(self.transient_sum, row[stored], self.epsilon)
         return start, needs_product.nonzero()[0]

@@ -67,7 +67,8 @@ def run_cholesky(
     else:
         lazy = LazyFactor(matrix, size)
         diagonal, stats = lazy_fast_greedy(lazy, rules, _diagonal(method, lazy, epsilon))
-        steady, columns = np.array(lazy.pivots, int), lazy.pivot_rows().T
+        steady = np.array(lazy.pivots, int)
+        columns = lazy.pivot_rows().T
         del lazy
 
     escape = diagonal[steady] / pi[steady]
@@ -107,9 +108,11 @@ def _fill_from_cholesky(
     factor: DenseFactor, columns: np.ndarray, pi: np.ndarray, escape: np.ndarray
 ) -> None:
     """Set the vectors among the pivots: K[u, s] = -C[u, l] C[s, l] / pi[s] after l pivots."""
-    count, pi = factor.count, pi[factor.members]
+    count = factor.count
+    pi = pi[factor.members]
     for j in range(count):
-        later, root = slice(j + 1, count), columns[j, j]
+        later = slice(j + 1, count)
+        root = columns[j, j]
         factor.outflow[j, later] = np.abs(columns[j, later]) / root
         factor.inflow[j, later] = np.abs(columns[j, later]) * root / pi[later] / escape[j]
 
@@ -126,7 +129,8 @@ def _require_finite_masses(factor: DenseFactor) -> None:
 
 
 def _elimination(factor: DenseFactor, escape: np.ndarray, stats: Counters) -> Elimination:
-    size, steady = len(factor.members), factor.members[: factor.count]
+    size = len(factor.members)
+    steady = factor.members[: factor.count]
     escapes = np.zeros(size)
     escapes[steady] = escape
     return Elimination(steady, escapes, np.zeros(size, int), dense=factor, stats=stats)

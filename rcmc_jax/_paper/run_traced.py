@@ -31,7 +31,8 @@ def eliminate_traced(network: Network, t_max: Array, method: str) -> Pivots:
         pivots = _fast_greedy(fixed_rates, log_pi, t_max, lowest_rank)
 
     step = jnp.full(size + 1, size).at[pivots.states].set(jnp.arange(size))[:size]
-    members, padding = jnp.argsort(step, stable=True), (0, round_up(size, PANEL) - size)
+    members = jnp.argsort(step, stable=True)
+    padding = (0, round_up(size, PANEL) - size)
     rates = jnp.pad(rates[members][:, members], padding)
     outflow, inflow = (jnp.pad(x[:, members], padding) for x in (pivots.outflow, pivots.inflow))
     escape = jnp.pad(pivots.escape, padding, constant_values=1.0)
@@ -103,7 +104,8 @@ def _walk(rates: Array) -> tuple[Array, Array]:
 
     def spread(walk: _Walk) -> _Walk:
         offered = jnp.where(joined, walk.component[None, :], size)
-        parent, better = offered.argmin(axis=1), offered.min(axis=1) < walk.component
+        parent = offered.argmin(axis=1)
+        better = offered.min(axis=1) < walk.component
         inherited = walk.log_pi[parent] + log_ratio[jnp.arange(size), parent]
         component = jnp.where(better, walk.component[parent], walk.component)
         return _Walk(component, jnp.where(better, inherited, walk.log_pi), better.any())

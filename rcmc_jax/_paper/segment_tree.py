@@ -13,18 +13,22 @@ class SegmentTree:
             nodes[node] = nodes[2 * node] + nodes[2 * node + 1]
 
     def update(self, index: int, value: float) -> None:
-        nodes, node = self._nodes, index + self.size
+        nodes = self._nodes
+        node = index + self.size
         nodes[node] = value
         while node := node // 2:
             nodes[node] = nodes[2 * node] + nodes[2 * node + 1]
 
     def sum(self, start: int, stop: int) -> float:
         """Return the sum of `values[start:stop]`."""
-        total, start, stop = 0.0, start + self.size, stop + self.size
+        total = 0.0
+        start = start + self.size
+        stop = stop + self.size
         while start < stop:
             if start % 2:
                 total += self._nodes[start]
             if stop % 2:
                 total += self._nodes[stop - 1]
-            start, stop = (start + 1) // 2, stop // 2
+            start = (start + 1) // 2
+            stop = stop // 2
         return total

@@ -16,7 +16,8 @@ class StableDiagonal:
     """d_u for StableLazyFastGreedy."""
 
     def __init__(self, factor: LazyFactor) -> None:
-        self.factor, self.m_diag = factor, 0
+        self.factor = factor
+        self.m_diag = 0
         weights = -factor.matrix
         weights.setdiag(0.0)
         weights.eliminate_zeros()
@@ -31,7 +32,8 @@ class StableDiagonal:
         self.compressed_rows: dict[int, np.ndarray] = {}
 
     def update(self, u: int, row: np.ndarray, known: int, old: float) -> float:
-        j, tree = len(row), self.trees[u]
+        j = len(row)
+        tree = self.trees[u]
         compressed = -self.totals[:j]
         for index, place, other, position in self._steady_neighbours(u):
             compressed[place] = -(other.sum(0, position) + other.sum(position + 1, other.size))

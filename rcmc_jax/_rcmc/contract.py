@@ -79,7 +79,8 @@ def contract(
     if method in _JITTED and is_traced(net, t_max):
         return _contract_traced(net, t_max, method, option)
 
-    rates, t_max = rates_by_source(net), concrete(t_max, "t_max")
+    rates = rates_by_source(net)
+    t_max = concrete(t_max, "t_max")
     if method in ("sparse", "greedy") and net.energies is None:
         warn_if_unbalanced(rates, net._labels)
     with jax.core.eval_context(), progress("contracting"):

@@ -113,7 +113,8 @@ class Contraction:
         return self._trajectory(self._checked(p), *self._select(steps, states))
 
     def _trajectory(self, p: Array, rows: Array, columns: Array | None) -> jax.Array:
-        factor, size = self._in_greedy_order(), self.network.num_states
+        factor = self._in_greedy_order()
+        size = self.network.num_states
         padded = pad_states(p, len(factor.escape))
         shape = (*padded.shape[:-1], len(rows), size if columns is None else len(columns))
         require_memory(
@@ -157,7 +158,8 @@ class Contraction:
 
         For t_max = inf they end two decades after the last step.
         """
-        steps, end = np.asarray(concrete(self.times, "The contraction"))[1:], float(self.t_max)
+        steps = np.asarray(concrete(self.times, "The contraction"))[1:]
+        end = float(self.t_max)
         if end == np.inf:
             end = 100 * float(steps.max()) if len(steps) else 1.0
         return np.geomspace(end, steps.min(initial=end / 100) / 10, points)[::-1]
@@ -182,7 +184,8 @@ class Contraction:
             factor = last_formula.refactor_last(old, plan, network)
         else:
             factor = refactor(old, plan, network.sources, network.targets, network.rates)
-        escape, times = _pivots_of(factor).escape, self.times
+        escape = _pivots_of(factor).escape
+        times = self.times
         _warn_of_dead_ends(jax.lax.stop_gradient(escape))
         if self.option == "full":
             times = reference_times(escape, self.steady, self.count)
@@ -193,7 +196,8 @@ class Contraction:
 
         Call it on the concrete result of `refactor`. The yields start from p, uniform by default.
         """
-        size, t_max = self.network.num_states, float(concrete(self.t_max, "The contraction"))
+        size = self.network.num_states
+        t_max = float(concrete(self.t_max, "The contraction"))
         fresh = for_last_yields(rates_by_source(self.network), t_max, NEGLIGIBLE / t_max)
         start = self._checked(np.full(size, 1 / size) if p is None else p)
         difference = np.asarray(self._yields(start)) - np.asarray(_last_yields(fresh.factor, start))

@@ -21,7 +21,8 @@ from .last_factor import LastFactor
 @jax.jit
 def arrivals(last: LastFactor, p: Array) -> Array:
     """Return y for p of shape (states, ...): p, and on each transient state all that reaches it."""
-    factor, (sources, targets, rates) = last.among_steady, last.crossings
+    factor = last.among_steady
+    sources, targets, rates = last.crossings
     unit = middle_rate(factor)
     return p + flow(sources, targets, rates / unit, solve(factor, p, unit))
 
@@ -29,8 +30,10 @@ def arrivals(last: LastFactor, p: Array) -> Array:
 @jax.jit
 def last_yields(last: LastFactor, p: Array) -> Array:
     """Return q^(k) for p of shape (..., states), padded or not."""
-    factor, (sources, targets, rates) = last.among_steady, last.crossings
-    unit, one = middle_rate(factor), jnp.ones_like(factor.escape)
+    factor = last.among_steady
+    sources, targets, rates = last.crossings
+    unit = middle_rate(factor)
+    one = jnp.ones_like(factor.escape)
     mass = one + flow(targets, sources, rates / unit, solve_transposed(factor, one, unit))
     share = jnp.where(factor.step == NEVER, ratio(one, mass), 0.0)
     p = jnp.moveaxis(p, -1, 0)
@@ -40,7 +43,8 @@ def last_yields(last: LastFactor, p: Array) -> Array:
 
 def refactor_last(last: LastFactor, plan: Plan, network: Network) -> LastFactor:
     """Return the factor of other rates."""
-    old, size = last.crossings, len(last.among_steady.step)
+    old = last.crossings
+    size = len(last.among_steady.step)
     xp = namespace(old, network.sources, network.targets)
     sources, targets, old_sources, old_targets = (
         xp.asarray(ends).astype("int64")

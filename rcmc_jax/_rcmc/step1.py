@@ -31,7 +31,8 @@ class Step1(NamedTuple):
 
     @classmethod
     def in_greedy_order(cls, elimination: Elimination) -> "Step1":
-        steady, factor = elimination.steady, make_factor(elimination)
+        steady = elimination.steady
+        factor = make_factor(elimination)
         shape = plan_shape(elimination)
         return cls(steady, elimination.escape[steady], factor, elimination.stats, shape)
 

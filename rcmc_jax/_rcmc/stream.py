@@ -19,9 +19,12 @@ from .._elimination.layout import make_schedules, scheduled_entries
 from .formula import forward_pass
 from .stream_kernel import Block, Gains, Invariants, next_rows
 
-_ROWS, _GAINS_PER_CHUNK, _FEW_FROM = 64, 128, 4096
+_ROWS = 64
+_GAINS_PER_CHUNK = 128
+_FEW_FROM = 4096
 # The steps are cut into eras, each with its own backward schedule. They run independently.
-_MOST_ERAS, _STEPS_PER_ERA = 8, 512
+_MOST_ERAS = 8
+_STEPS_PER_ERA = 512
 
 
 class TrajectoryStream:
@@ -35,7 +38,8 @@ class TrajectoryStream:
         states: np.ndarray | None,
         width: int,
     ) -> None:
-        size, step = len(p), np.asarray(factor.step)
+        size = len(p)
+        step = np.asarray(factor.step)
         forward, backward = (
             scheduled_entries(part, size)[0] for part in (factor.forward, factor.backward)
         )
@@ -54,22 +58,27 @@ class TrajectoryStream:
             np.append(forward.data * y[forward.col], backward.data * mass[backward.row]),
             padding,
         )
-        self._gains, self._always_touched = gains, np.zeros(len(kept), bool)
-        dense, dense_totals = factor.dense, None
+        self._gains = gains
+        self._always_touched = np.zeros(len(kept), bool)
+        dense = factor.dense
+        dense_totals = None
         if dense is not None:
             members = np.asarray(dense.members)
-            dense, dense_totals = dense._replace(members=number[members]), np.c_[y, mass][members]
+            dense = dense._replace(members=number[members])
+            dense_totals = np.c_[y, mass][members]
             self._always_touched[dense.members] = True
         self._invariants = to_device(Invariants(gains, step[kept], dense, dense_totals))
         self._start = to_device(np.c_[p[kept], np.ones(len(kept))], device_of(factor))
         self._columns = slice(width) if states is None else number[states]
-        self._steps, self.shape = steps, (len(steps), width if states is None else len(states))
+        self._steps = steps
+        self.shape = (len(steps), width if states is None else len(states))
 
         count = min(_MOST_ERAS, 1 + len(steps) // _STEPS_PER_ERA)
         self._eras = np.array_split(np.argsort(steps, kind="stable"), count)
         rows, columns = number[backward.row], number[backward.col]
         first_needed = np.where(rows < padding, step[backward.row], NEVER)
-        level, matrices = np.asarray(factor.level)[kept], []
+        level = np.asarray(factor.level)[kept]
+        matrices = []
         for era in self._eras:
             at = (first_needed < steps[era[-1]]).nonzero()[0]
             matrix = sp.coo_array((backward.data[at], (rows[at], columns[at])), (len(kept),) * 2)
@@ -99,7 +108,8 @@ class TrajectoryStream:
         return result
 
     def _blocks(self, era: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        totals, since = self._start, 0
+        totals = self._start
+        since = 0
         for start in range(0, len(self._eras[era]), _ROWS):
             rows = self._eras[era][start : start + _ROWS]
             block = self._plan_block(self._steps[rows], since)
@@ -115,7 +125,8 @@ class TrajectoryStream:
         first, stop = self._gains.step.ravel().searchsorted(np.array([since, steps[-1]], np.int32))
         changes = self._always_touched.copy()
         changes[self._gains.row.ravel()[first:stop] // 2] = True
-        states, size = changes.nonzero()[0], len(changes)
+        states = changes.nonzero()[0]
+        size = len(changes)
         # Two sizes, and so two compilations: most blocks touch few states.
         few = size >= _FEW_FROM and len(states) <= size // 4
         touched = np.full(size // 4 if few else size, size - 1, np.int32)

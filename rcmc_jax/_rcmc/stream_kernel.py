@@ -79,7 +79,8 @@ def next_rows(
 
     if (dense := fixed.dense) is not None:
         pivot_steps = fixed.step[dense.members].reshape(-1, PANEL)
-        first, stop = jnp.sum(pivot_steps[:, -1] < since), jnp.sum(pivot_steps[:, 0] < steps[-1])
+        first = jnp.sum(pivot_steps[:, -1] < since)
+        stop = jnp.sum(pivot_steps[:, 0] < steps[-1])
 
         def gain_panel(index: Array, gained: Array) -> Array:
             held = lax.dynamic_slice_in_dim(fixed.dense_totals, index * PANEL, PANEL)

@@ -62,7 +62,8 @@ def find_superstates(
     rates = rates @ sp.diags_array(1 / mass[states])
     rates = sp.csc_array(rates - sp.diags_array(rates.sum(axis=0)))
     entries = shares.tocoo()
-    ascending, owner = np.argsort(entries.data, kind="stable"), np.full(size, -1)
+    ascending = np.argsort(entries.data, kind="stable")
+    owner = np.full(size, -1)
     owner[entries.col[ascending]] = states[entries.row[ascending]]
     return Superstates(states, tuple(network.labels[v] for v in states), shares, owner, rates)
 
@@ -71,7 +72,8 @@ def _dense_part(factor: Factor, size: int) -> tuple[np.ndarray, np.ndarray, np.n
     """Return the dense block's pivots, its other members, and both matrices without padding."""
     dense = factor.dense
     assert dense is not None
-    count, members = int(dense.count), dense.members[dense.members < size]
+    count = int(dense.count)
+    members = dense.members[dense.members < size]
     outflow, inflow = (
         triangle.panels.reshape(-1, len(dense.members))[:count, : len(members)]
         for triangle in (dense.outflow, dense.inflow)
@@ -99,10 +101,12 @@ def _shares(
         )
         known += _placed(np.where(ends >= smallest, ends, 0.0), pivots, others, size)
 
-    rows, pivots = Columns(known), np.diff(outflow.indptr).nonzero()[0]
+    rows = Columns(known)
+    pivots = np.diff(outflow.indptr).nonzero()[0]
     pivots = pivots[np.argsort(-factor.level[pivots], kind="stable")]
     outflow = outflow[pivots]
-    starts, terms = outflow.indptr.astype(np.int64), outflow.indices.astype(np.int64)
+    starts = outflow.indptr.astype(np.int64)
+    terms = outflow.indices.astype(np.int64)
     first = 0
     for stop in np.append(np.diff(factor.level[pivots]).nonzero()[0] + 1, len(pivots)):
         part = slice(starts[first], starts[stop])
@@ -116,7 +120,9 @@ def _shares(
         new_states, new_shares = rows.replace(
             pivots[first:stop], np.diff(kept.searchsorted(bounds))
         )
-        new_states[:], new_shares[:], first = states[kept], shares[kept], stop
+        new_states[:] = states[kept]
+        new_shares[:] = shares[kept]
+        first = stop
     return rows.to_matrix()
 
 

@@ -19,7 +19,8 @@ def blocked_greedy(matrix: DenseRates, escape: np.ndarray, needed: np.ndarray) -
     `escape` holds upper bounds, and is kept up to date. Both are indexed by `matrix.states`.
     """
     while matrix.left:
-        states, remains = matrix.states, matrix.remains[:-1] > 0
+        states = matrix.states
+        remains = matrix.remains[:-1] > 0
         present = np.minimum(escape[states], matrix.escape(), where=remains, out=escape[states])
         escape[states] = present
         ranks = np.where(remains, rank(present), UNRANKED)

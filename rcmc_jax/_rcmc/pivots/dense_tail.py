@@ -17,22 +17,28 @@ def finish_dense(rest: Remainder) -> DenseFactor:
     Their share of the factor follows from two triangular solves.
     """
     live = rest.live.nonzero()[0]
-    leaving, entering = rest.rates[live], rest.rates[:, live].T.tocsr()
+    leaving = rest.rates[live]
+    entering = rest.rates[:, live].T.tocsr()
     adjacent = np.zeros_like(rest.live)
     adjacent[leaving.indices] = adjacent[entering.indices] = True
     bystanders = (adjacent & ~rest.live).nonzero()[0]
-    inside, leaving, entering = leaving[:, live], leaving[:, bystanders], entering[:, bystanders]
+    inside = leaving[:, live]
+    leaving = leaving[:, bystanders]
+    entering = entering[:, bystanders]
 
     rates = sp.hstack([inside, sp.csr_array(leaving.sum(axis=1)[:, None])]).toarray(order="C")
-    matrix, panels = DenseRates(rates), []
-    escape, needed = rest.escape[live], np.full(len(live), rest.lowest_rank)
+    matrix = DenseRates(rates)
+    panels = []
+    escape = rest.escape[live]
+    needed = np.full(len(live), rest.lowest_rank)
     for panel in blocked_greedy(matrix, escape, needed):
         panels.append(panel)
         rest.report(matrix.left)
     del rates, matrix
     pivots = np.concatenate([np.zeros(0, int), *(panel.core.pivots for panel in panels)])
     escape = escape[pivots]
-    rest.escape[live[pivots]], rest.live[:] = escape, False
+    rest.escape[live[pivots]] = escape
+    rest.live[:] = False
 
     order = np.append(pivots, np.setdiff1d(np.arange(len(live)), pivots))
     factor = DenseFactor.zeros(np.append(live[order], bystanders), len(pivots))

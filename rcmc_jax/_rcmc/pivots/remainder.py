@@ -12,12 +12,18 @@ from ..._elimination.result import FILL_REMEDY, Entries
 
 # Costs in microseconds, fitted on one machine. They are constants, not timings, so that results
 # are reproducible; only their ratios matter, and only for speed.
-_ROUND, _ROUND_PER_STORED, _ROUND_PER_PRODUCT = 130.0, 0.002, 0.014
-_PIVOT, _PIVOT_PER_ENTRY, _PIVOT_PER_PRODUCT = 5.0, 0.6, 0.1
-_DENSE_PER_ENTRY, _DENSE_PER_FLOP = 0.04, 2e-5
+_ROUND = 130.0
+_ROUND_PER_STORED = 0.002
+_ROUND_PER_PRODUCT = 0.014
+_PIVOT = 5.0
+_PIVOT_PER_ENTRY = 0.6
+_PIVOT_PER_PRODUCT = 0.1
+_DENSE_PER_ENTRY = 0.04
+_DENSE_PER_FLOP = 2e-5
 # The dense kernel must save this much to be worth its compilation.
 _DENSE_ENTRANCE = 6e4
-_HANDOVER, _HANDOVER_PER_STORED = 500.0, 1.0
+_HANDOVER = 500.0
+_HANDOVER_PER_STORED = 1.0
 
 # A pivot that costs this much is a sign of heavy fill.
 HEAVY_PIVOT = 300.0

@@ -74,7 +74,8 @@ class _Rounds:
         self.blocker = np.full(size, size)
         self.candidate = np.zeros(size, bool)
         self.level = int(rest.level.max()) + 1
-        self.bystanders_counted_at, self.bystanders = np.inf, 0
+        self.bystanders_counted_at = np.inf
+        self.bystanders = 0
 
     def local_maxima(self) -> _Round:
         columns, candidate = self.columns, self.candidate
@@ -85,7 +86,8 @@ class _Rounds:
         positions, sources = columns.entries_into(candidate)
         entered = columns.targets[positions]
         self._block(entered, sources)
-        pivots, kept = free[candidate[free]], candidate[entered].nonzero()[0]
+        pivots = free[candidate[free]]
+        kept = candidate[entered].nonzero()[0]
         candidate[pivots] = False
         return _Round(pivots, sources[kept], entered[kept], positions[kept])
 
@@ -100,7 +102,8 @@ class _Rounds:
 
     def count_products(self, step: _Round) -> int:
         """Count the multiplications of a round. None joins two states that are not live."""
-        columns, live = self.columns, self.rest.live
+        columns = self.columns
+        live = self.rest.live
         products = int(columns.length[step.entered].sum())
         if products > 8 * columns.stored:
             # Only next to a hub is the exact count worth its cost.
@@ -122,12 +125,15 @@ class _Rounds:
         """Eliminate the pivots, and return the number of factor entries made."""
         rest, columns = self.rest, self.columns
         pivots, sources, entered, positions = step
-        rest.live[pivots], rest.level[pivots], self.rank[pivots] = False, self.level, UNRANKED
+        rest.live[pivots] = False
+        rest.level[pivots] = self.level
+        self.rank[pivots] = UNRANKED
         self.level += 1
         rest.rounds += 1
 
         lengths, targets, rates = columns.gather(pivots)
-        owners, arrivals = pivots.repeat(lengths), columns.rates[positions]
+        owners = pivots.repeat(lengths)
+        arrivals = columns.rates[positions]
         outflow = Entries(owners, targets, rates / rest.escape[owners])
         rest.record(outflow, Entries(entered, sources, arrivals / rest.escape[entered]))
 
@@ -156,7 +162,8 @@ class _Rounds:
 
     def _reroute(self, sources: np.ndarray, terms: np.ndarray, rates: np.ndarray) -> None:
         """Add `rates[i]` times the column `terms[i]` to the column `sources[i]`."""
-        rest, count = self.rest, len(sources)
+        rest = self.rest
+        count = len(sources)
         opens = np.ones(count + 1, bool)
         np.not_equal(sources[1:], sources[:-1], out=opens[1:-1])
         starts = opens.nonzero()[0]
@@ -164,8 +171,11 @@ class _Rounds:
         # Each sum opens with the old column itself, at weight one.
         starts += np.arange(len(starts))
         slots = np.arange(count) + opens[:-1].cumsum()
-        all_terms, weights = np.empty(starts[-1], np.int64), np.ones(starts[-1])
-        all_terms[starts[:-1]], all_terms[slots], weights[slots] = touched, terms, rates
+        all_terms = np.empty(starts[-1], np.int64)
+        weights = np.ones(starts[-1])
+        all_terms[starts[:-1]] = touched
+        all_terms[slots] = terms
+        weights[slots] = rates
         bounds, targets, rates = self.columns.combine(starts, all_terms, weights)
 
         keep = rates >= rest.smallest_rate
@@ -177,7 +187,8 @@ class _Rounds:
         targets.take(kept, out=new_targets, mode="wrap")
         rates.take(kept, out=new_rates, mode="wrap")
 
-        escape, filled = np.zeros(len(touched)), lengths.nonzero()[0]
+        escape = np.zeros(len(touched))
+        filled = lengths.nonzero()[0]
         escape[filled] = np.add.reduceat(new_rates, bounds[filled])
         self._lower(touched, escape)
 

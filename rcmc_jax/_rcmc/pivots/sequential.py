@@ -33,7 +33,8 @@ def eliminate_sequentially(rest: Remainder) -> None:
     pivots: list[int] = []
     outflows: list[Rates] = []
     inflows: list[Rates] = []
-    regret, stored = 0.0, rest.rates.nnz
+    regret = 0.0
+    stored = rest.rates.nnz
     while heap:
         bound, s = heapq.heappop(heap)
         d = escape[s] = min(escape[s], sum(leaving[s].values()))
@@ -45,7 +46,8 @@ def eliminate_sequentially(rest: Remainder) -> None:
             heapq.heappush(heap, (-current, s))
             continue
 
-        entries, products = len(leaving[s]) + len(entering[s]), len(leaving[s]) * len(entering[s])
+        entries = len(leaving[s]) + len(entering[s])
+        products = len(leaving[s]) * len(entering[s])
         if products > stored:
             products -= sum(not live[u] for u in leaving[s]) * sum(not live[v] for v in entering[s])
         cost = costs.sequential_cost(1, entries, products)

@@ -21,7 +21,8 @@ def sparse(rates: sp.csr_array, t_max: float, smallest_rate: float) -> Eliminati
     rates = rates.copy()
     rates.data[rates.data < smallest_rate] = 0.0
     rates.eliminate_zeros()
-    escape, lowest = rates.sum(axis=1), lowest_rank(t_max)
+    escape = rates.sum(axis=1)
+    lowest = lowest_rank(t_max)
     level = np.full(len(escape), -1)
     rest = Remainder(rates, rates, escape, rank(escape) >= lowest, level, lowest, smallest_rate)
 
@@ -55,5 +56,6 @@ def _keep_order(steady: np.ndarray, ordered: np.ndarray, size: int) -> np.ndarra
     """Delay any of `ordered` that rounding in a tie sorted ahead of its predecessor."""
     place, delay = np.zeros((2, size), int)
     place[steady] = np.arange(len(steady))
-    place[ordered], delay[ordered] = np.maximum.accumulate(place[ordered]), np.arange(len(ordered))
+    place[ordered] = np.maximum.accumulate(place[ordered])
+    delay[ordered] = np.arange(len(ordered))
     return steady[np.lexsort((delay[steady], place[steady]))]

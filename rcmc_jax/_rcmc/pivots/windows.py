@@ -22,11 +22,14 @@ from ..._elimination.result import FILL_REMEDY, RangeError
 from .blocked import blocked_greedy
 
 # A dense window has about this many live states, or a few more than the last had junctions.
-_DENSE_WIDTH, _WINDOWS_PER_GRAPH = 500, 6
+_DENSE_WIDTH = 500
+_WINDOWS_PER_GRAPH = 6
 # Costs in the microseconds of `low_fill_order`: what it saves to find a pivot without a window,
 # and to remove a junction before the windows are cut.
-_EARLY_PIVOT, _EARLY_JUNCTION = 60.0, 15.0
-_FEW_PRODUCTS, _FEW_PIVOTS = 36, 20
+_EARLY_PIVOT = 60.0
+_EARLY_JUNCTION = 15.0
+_FEW_PRODUCTS = 36
+_FEW_PIVOTS = 20
 # Out of Greedy's order, an inflow can reach the ratio of the fastest escape rate to the slowest.
 _WIDEST_RANGE = 1e250
 
@@ -64,10 +67,14 @@ def find_pivots(graph: Graph, t_max: float, smallest_rate: float) -> Pivots:
 class _Search:
     def __init__(self, graph: Graph, rival: _Rival, smallest_rate: float) -> None:
         # For a steady state, its escape rate as a pivot. For any other, an upper bound.
-        self.escape, self.steady = graph.escape.copy(), np.zeros(graph.size, bool)
-        self.smallest_rate, self.safe_rate = smallest_rate, self.escape.max() / _WIDEST_RANGE
-        self.width, self.windows = _DENSE_WIDTH, 0
-        self.found, self.most = 0, np.count_nonzero(rank(self.escape) >= rival.rank)
+        self.escape = graph.escape.copy()
+        self.steady = np.zeros(graph.size, bool)
+        self.smallest_rate = smallest_rate
+        self.safe_rate = self.escape.max() / _WIDEST_RANGE
+        self.width = _DENSE_WIDTH
+        self.windows = 0
+        self.found = 0
+        self.most = np.count_nonzero(rank(self.escape) >= rival.rank)
 
     def run(self, graph: Graph, rival: _Rival) -> None:
         """Find every pivot in the graph that outranks the rival."""
@@ -82,7 +89,8 @@ class _Search:
             ranks = rank(self.escape[graph.states[live]])
             order = np.argsort(-ranks, kind="stable")
             width = len(live) // min(max(round(len(live) / self.width), 2), _WINDOWS_PER_GRAPH)
-            window, best_outside = junctions.copy(), order[width]
+            window = junctions.copy()
+            best_outside = order[width]
             window[live[order[:width]]] = True
             inner_rival = _Rival(ranks[best_outside], graph.states[live[best_outside]])
             self.run(graph.lumped(window), inner_rival)
@@ -94,12 +102,14 @@ class _Search:
         """Lump the states that cannot beat the rival, and eliminate junctions while that pays."""
         looks_for_pivots = True
         while True:
-            states, junctions = graph.states, self.steady[graph.states]
+            states = graph.states
+            junctions = self.steady[graph.states]
             bounds = self.escape[states]
             self.escape[states] = np.minimum(bounds, graph.escape, where=~junctions, out=bounds)
             ranks = rank(bounds)
             live = ~junctions & (ranks >= rival.needed(states))
-            count, kept = int(np.count_nonzero(live)), live | junctions
+            count = int(np.count_nonzero(live))
+            kept = live | junctions
             if count == 0:
                 return graph.lumped(live)
             # A few states that have fallen behind are not worth a pass over the graph.
@@ -111,7 +121,8 @@ class _Search:
             if looks_for_pivots:
                 pivots = _local_maxima(graph, live, np.where(junctions, ranks.max() + 2, ranks))
                 self._accept(states[pivots])
-                junctions, found = junctions | pivots, int(np.count_nonzero(pivots))
+                junctions = junctions | pivots
+                found = int(np.count_nonzero(pivots))
                 looks_for_pivots = found >= _FEW_PIVOTS
             saving, most_products = self._worth_of_a_junction(graph.size, count)
             step = next_round(graph, junctions, most_products)
@@ -131,8 +142,11 @@ class _Search:
 
     def _run_dense(self, graph: Graph, junctions: np.ndarray, rival: _Rival) -> None:
         require_memory(16.0 * graph.size**2, f"A fill of {graph.size:,} states", FILL_REMEDY)
-        order, count = np.argsort(~junctions, kind="stable"), int(np.count_nonzero(junctions))
-        matrix, states, before = DenseRates(graph.dense(order)), graph.states[order], self.found
+        order = np.argsort(~junctions, kind="stable")
+        count = int(np.count_nonzero(junctions))
+        matrix = DenseRates(graph.dense(order))
+        states = graph.states[order]
+        before = self.found
         eliminate_first(matrix, count)
         escape = self.escape[states]
         for panel in blocked_greedy(matrix, escape, rival.needed(states)):
