@@ -31,8 +31,9 @@ from ._network.network import Network
 from ._old_paths import register_old_paths as _register_old_paths
 from ._paper.dpp import PivotedCholesky, greedy_map, pivoted_cholesky
 from ._rcmc.contract import METHODS, contract
-from ._rcmc.contraction import Contraction, Staleness
+from ._rcmc.contraction import Contraction
 from ._rcmc.solve import Solution, solve
+from ._rcmc.staleness import Staleness
 from ._rcmc.stats import Stats
 from ._rcmc.superstates import Superstates
 

@@ -11,7 +11,7 @@ from .._base.errors import FormatError
 from .._base.progress import report_share
 from .._formats.atoms import COVALENT_RADII, Atoms, parse_atoms
 from .._formats.load import Source
-from .._network.balance import components
+from .._network.classes import components
 from .groups import Groups
 
 BOND_TOLERANCE = 0.4

@@ -1,6 +1,5 @@
 """Groups of states, such as the conformers of one species."""
 
-import difflib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,12 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Array, ArrayLike, is_traced
+from .._base.arrays import is_traced
 from .._base.checks import concrete, finite_vector, real_array
 from .._base.errors import InputError, warn
-from .._exact.equilibrium import shares_within
+from .._base.types import Array, ArrayLike
+from .._exact.shares import shares_within
 from .._formats.group_files import read_groups
 from .._formats.names import lookalike_remark
+from .._network.labels import nearest_names
 from .._network.network import Network, require_network
 from .._rcmc.superstates import Superstates
 
@@ -56,7 +57,7 @@ class Groups:
     def index(self, name: object) -> int:
         """Return the position of the group with this name."""
         if str(name) not in self._index_of:
-            near = difflib.get_close_matches(str(name), self.labels[:20_000], cutoff=0.5)
+            near = nearest_names(str(name), self.labels)
             hint = f"The nearest are {', '.join(map(repr, near or self.labels[:3]))}."
             raise InputError(f"No group is named {str(name)!r}. {hint}")
         return self._index_of[str(name)]

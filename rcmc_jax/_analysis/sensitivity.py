@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._base.arrays import ArrayLike
 from .._base.checks import concrete, finite_vector, positive_scalar
 from .._base.errors import InputError
+from .._base.types import ArrayLike
 from .._exact.propagate import TOLERANCE, propagation
 from .._exact.transition_rate import transition_rate
 from .._network import units

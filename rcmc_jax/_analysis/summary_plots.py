@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.arrays import ArrayLike
+from .._base.types import ArrayLike
 from .._exact.transition_rate import arrived, transition_rate
 from .._network.network import Network
 from .._network.states import States

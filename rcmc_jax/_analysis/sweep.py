@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base.arrays import Array, ArrayLike
 from .._base.checks import concrete, finite_vector, positive_scalar, require
 from .._base.errors import InputError
 from .._base.progress import progress, report_share, share_of_its_own
+from .._base.types import Array, ArrayLike
 from .._exact.propagate import propagate
 from .._formats.load import Source
 from .._network.network import Network
-from .._rcmc.contraction import NEGLIGIBLE
 from .._rcmc.solve import solve
+from .._rcmc.step1 import DEFAULT_EPSILON, NEGLIGIBLE
 from .groups import Groups
 
 # Initial yields, or a function that gives them for a network, as `Groups.spread` does.
@@ -33,7 +33,7 @@ def sweep(
     groups: Groups | None = None,
     method: str = "sparse",
     negligible: float = NEGLIGIBLE,
-    epsilon: float = 1e-16,
+    epsilon: float = DEFAULT_EPSILON,
 ) -> np.ndarray:
     """Return the (temperatures, n) yields at one time, by RCMC or, if `exact`, by `propagate`.
 

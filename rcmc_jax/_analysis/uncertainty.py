@@ -9,19 +9,21 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from .._base.arrays import Array, known_on_host, round_up
+from .._base.arrays import known_on_host
 from .._base.checks import bounded_option, positive_count, positive_scalar
 from .._base.errors import AccuracyError, InputError
 from .._base.memory import require_memory
 from .._base.progress import progress, report_share
+from .._base.sizes import round_up
+from .._base.types import Array
 from .._exact.propagate import TOLERANCE, propagate
+from .._exact.stepper import MOST_SUBSTEPS
 from .._network import units
 from .._network.energies import highest_ends
 from .._network.network import Network, require_network
 from .groups import Groups
 from .sweep import Start, start_in
 
-_MOST_SUBSTEPS = 4096
 # A batch is about this many states' worth of samples on each device, so that progress shows.
 _STATES_PER_BATCH = 50_000
 _LARGEST_BATCH = 256
@@ -154,7 +156,7 @@ def _in_batches(
         x, estimates = map(np.asarray, solve_batch(first, substeps))
         if (estimates <= TOLERANCE).all():
             batches.append(x)
-        elif substeps < _MOST_SUBSTEPS and np.isfinite(x).all():
+        elif substeps < MOST_SUBSTEPS and np.isfinite(x).all():
             substeps *= 4
         else:
             raise AccuracyError(

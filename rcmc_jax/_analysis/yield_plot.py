@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.arrays import ArrayLike
 from .._base.checks import real_array
 from .._base.errors import InputError
+from .._base.types import ArrayLike
 from .figure import add_legend, colour, dashes, figure_of, leading_states, styled_axes
 
 if TYPE_CHECKING:

@@ -1,11 +1,11 @@
-"""Warnings from traced code, which cannot raise."""
+"""Warnings from computations that cannot raise. Traced code."""
 
 import jax
 import jax.numpy as jnp
 from jax import custom_batching
 
-from .arrays import Array
 from .errors import warn
+from .types import Array
 
 
 @custom_batching.custom_vmap

@@ -1,11 +1,10 @@
-"""The border between host arrays and JAX arrays.
+"""The border between host arrays and JAX arrays. Host or traced code.
 
-Every new shape costs a compilation, even in `jnp.pad`. So kernels see a few padded sizes, and
-concrete arrays on one CPU are padded and cropped by NumPy.
+Every new shape costs a compilation, even in `jnp.pad`. So concrete arrays on one CPU are padded,
+cropped and summed by NumPy.
 """
 
 import math
-from collections.abc import Sequence
 from types import ModuleType
 from typing import Any
 
@@ -13,35 +12,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-# A NumPy array, a JAX array or a tracer. No checker follows one function through all three.
-Array = Any
-# What a caller may give for an array: also a number, or nested lists.
-ArrayLike = jax.typing.ArrayLike | Sequence[Any]
-# That, or a scipy.sparse or BCOO matrix.
-Matrix = Any
-# Positions along an axis. Where states are meant, labels too.
-Selection = slice | Sequence[int | str] | np.ndarray | jax.Array
-# A jax.Device, for which jaxlib ships no type, or None for the default one.
-Device = Any
+from .types import Array, Device
 
-# For kernels that loop over small operations. XLA would split each one over its threads, which
-# costs more than the operation. Only an outermost jit may set options.
-ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 _XLA_ALIGNMENT = 64
-
-
-def padded_size(size: int, smallest: int = 32) -> int:
-    """Round up to a power of two, or to three quarters of one."""
-    power = power_of_two(size, smallest)
-    return power * 3 // 4 if max(size, 2 * smallest) <= power * 3 // 4 else power
-
-
-def power_of_two(size: int, smallest: int = 1) -> int:
-    return 1 << (max(int(size), smallest) - 1).bit_length()
-
-
-def round_up(size: int, multiple: int) -> int:
-    return -(-size // multiple) * multiple
 
 
 def is_traced(*trees: object) -> bool:
@@ -117,3 +90,13 @@ def take(array: Array, index: Any) -> jax.Array:
     if on_host(array) and not is_traced(index):
         return to_device(np.asarray(array)[index], device_of(array))
     return array[index]
+
+
+def as_result(tree: Any, *inputs: object) -> Any:
+    """Hand a result to the caller: as it is if traced, and otherwise on the inputs' device."""
+    return tree if is_traced(tree) else to_device(tree, device_of(*inputs))
+
+
+def along_last(vector: Array, like: Array) -> Array:
+    """Give `vector` leading axes, so that it broadcasts against `like` under strict ranks."""
+    return vector.reshape((1,) * (like.ndim - 1) + (-1,))

@@ -1,4 +1,4 @@
-"""Batches that are better taken one member at a time. Traced code."""
+"""Work that is better done in sequence: the members of a batch, or a loop. Traced code."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +7,11 @@ import jax
 from jax import custom_batching, lax
 from jax.custom_derivatives import SymbolicZero
 
-from .arrays import Array
+from .types import Array
+
+# For kernels that loop over small operations. XLA would split each one over its threads, which
+# costs more than the operation. Only an outermost jit may set options.
+ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
 def one_at_a_time(function: Callable[..., Any], batched: list[Any], *arguments: Any) -> Any:
@@ -47,9 +51,8 @@ def in_sequence_under_vmap(function: Callable[[Any, Any], Any]) -> Callable[[Any
 
         def of_varied(*values: Array) -> Any:
             given = dict(zip(varied, values, strict=True))
-            return function(
-                *jax.tree.unflatten(tree, [given.get(i, x) for i, x in enumerate(leaves)])
-            )
+            all_leaves = [given.get(i, leaf) for i, leaf in enumerate(leaves)]
+            return function(*jax.tree.unflatten(tree, all_leaves))
 
         return jax.jvp(of_varied, [leaves[i] for i in varied], [changes[i] for i in varied])
 

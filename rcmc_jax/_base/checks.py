@@ -1,4 +1,7 @@
-"""Checks of arguments at the package's boundary. Traced values get only their shape checked."""
+"""Checks of arguments at the package's boundary. Host or traced code.
+
+Traced values get only their shape checked.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from .alarms import warn_if
-from .arrays import Array, is_traced
+from .arrays import is_traced
 from .errors import InputError, TracedError
+from .types import Array
 
 
 def real_array(values: object, name: str) -> Array:
@@ -96,11 +100,9 @@ def initial_vectors(p: object, num_states: int) -> Array:
         raise InputError(
             f"p has the shape {array.shape}; its last axis must hold the {num_states} states."
         )
-    if (
-        isinstance(array, np.ndarray)
-        and array.size
-        and not 0 <= array.min() <= array.max() < np.inf
-    ):
+    # The extremes are quicker to find than a mask of a large batch.
+    is_known = isinstance(array, np.ndarray) and array.size > 0
+    if is_known and not 0 <= array.min() <= array.max() < np.inf:
         require(np.isfinite(array) & (array >= 0), array, "p", "a yield must be finite and >= 0")
     return p.astype(jnp.float64) if isinstance(p, jax.Array) else array
 

@@ -54,5 +54,5 @@ def warn(message: str) -> None:
     level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame = frame.f_back
-        level = level + 1
+        level += 1
     warnings.warn(message, RCMCWarning, stacklevel=level)

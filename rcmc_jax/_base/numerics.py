@@ -1,10 +1,13 @@
-"""Small building blocks that keep their accuracy over the whole range of a double."""
+"""Arithmetic that keeps its accuracy over the whole range of a double. Host or traced code."""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .arrays import Array, is_traced
+from .arrays import is_traced
+from .types import Array
 
 
 @jax.custom_jvp
@@ -15,17 +18,28 @@ def ratio(numerator: Array, denominator: Array) -> Array:
 
 @ratio.defjvp
 def _ratio_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-    result = ratio(*primals)
-    return result, (tangents[0] - result * tangents[1]) * ratio(jnp.ones(()), primals[1])
+    numerator, denominator = primals
+    d_numerator, d_denominator = tangents
+    result = ratio(numerator, denominator)
+    return result, (d_numerator - result * d_denominator) * ratio(jnp.ones(()), denominator)
 
 
 def divide(numerator: Array, denominator: Array) -> Array:
     """Divide by `ratio` in traced code, and by NumPy otherwise."""
-    return (
-        ratio(numerator, denominator)
-        if is_traced(numerator, denominator)
-        else numerator / denominator
-    )
+    if is_traced(numerator, denominator):
+        return ratio(numerator, denominator)
+    return numerator / denominator
+
+
+class _Series(NamedTuple):
+    """The sum of the powers of N below 2m, and N^m."""
+
+    total: Array
+    power: Array
+
+    def doubled(self) -> "_Series":
+        power = self.power @ self.power
+        return _Series(self.total + self.total @ power, power)
 
 
 def geometric_series(triangle: Array) -> Array:
@@ -34,16 +48,10 @@ def geometric_series(triangle: Array) -> Array:
     It is the product (I + N)(I + N^2)(I + N^4)..., so for non-negative N nothing is subtracted.
     """
     size = triangle.shape[-1]
-    terms = triangle + np.broadcast_to(np.eye(size), triangle.shape), triangle
-
-    def double(_: object, terms: tuple[Array, Array]) -> tuple[Array, Array]:
-        total = terms[0]
-        power = terms[1] @ terms[1]
-        return total + total @ power, power
-
+    series = _Series(triangle + np.broadcast_to(np.eye(size), triangle.shape), triangle)
     doublings = (size - 1).bit_length() - 1
     if isinstance(triangle, jax.Array):
-        return jax.lax.fori_loop(0, doublings, double, terms)[0]
-    for step in range(doublings):
-        terms = double(step, terms)
-    return terms[0]
+        return jax.lax.fori_loop(0, doublings, lambda _, loop: loop.doubled(), series).total
+    for _ in range(doublings):
+        series = series.doubled()
+    return series.total

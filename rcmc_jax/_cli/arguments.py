@@ -8,7 +8,7 @@ from typing import NoReturn
 from .._formats.contents import ENERGY_KINDS, ORIENTATIONS, PARALLEL_RULES
 from .._network.units import UNITS
 from .._rcmc.contract import METHODS
-from .._rcmc.contraction import NEGLIGIBLE
+from .._rcmc.step1 import DEFAULT_EPSILON, NEGLIGIBLE
 from .info import info
 from .rates import rates
 from .run import run
@@ -121,7 +121,7 @@ def _add_method(parser: argparse.ArgumentParser) -> None:
     add(
         "--epsilon",
         type=float,
-        default=1e-16,
+        default=DEFAULT_EPSILON,
         metavar="X",
         help="of the relaxed method (default 1e-16)",
     )

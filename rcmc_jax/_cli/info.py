@@ -5,7 +5,8 @@ from argparse import Namespace
 import numpy as np
 import scipy.sparse as sp
 
-from .._network.balance import components, measure_balance
+from .._network.balance import measure_balance
+from .._network.classes import components
 from .._network.network import Network, rates_by_source
 from .inputs import open_subject
 from .terminal import print_table, printable

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._analysis.bonds import bond_groups
 from .._analysis.groups import Groups, load_groups
-from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.progress import progress
+from .._base.types import Array
 from .._formats.load import Source, load_source
 from .._network.network import Network
 from .._network.units import REDUCED

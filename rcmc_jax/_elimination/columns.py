@@ -1,4 +1,4 @@
-"""Sparse columns in one append-only pool, so that rewriting a few leaves the rest untouched."""
+"""Sparse columns in one append-only pool, so that rewriting a few is cheap. Host code."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -39,7 +39,8 @@ class Columns:
         stop = int(stops[-1]) if len(stops) else start
         runs = slice(self._runs, self._runs + len(columns))
         if stop > len(self.rates):
-            self.targets, self.rates = (_grown(x, start, stop) for x in (self.targets, self.rates))
+            self.targets = _grown(self.targets, start, stop)
+            self.rates = _grown(self.rates, start, stop)
         if runs.stop > len(self._run_stops):
             self._run_stops = _grown(self._run_stops, runs.start, runs.stop)
             self._run_owners = _grown(self._run_owners, runs.start, runs.stop)

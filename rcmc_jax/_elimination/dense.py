@@ -49,7 +49,8 @@ class Panel(NamedTuple):
 class DenseRates:
     """A matrix in the course of its elimination, which overwrites it.
 
-    `states` names its present rows. Those that are gone stay until the next compaction.
+    `states` names its present rows. Those that are gone stay until the next compaction: `remains`
+    is zero for their columns and one for the others, and `left` counts the other rows.
     """
 
     def __init__(self, rates: np.ndarray) -> None:
@@ -80,7 +81,7 @@ class DenseRates:
     def eliminate(self, core: Core) -> Panel:
         """Apply a core whose pivots are present rows. In the result, they are named by `states`."""
         self.remains[core.pivots] = 0.0
-        self.left = self.left - len(core.pivots)
+        self.left -= len(core.pivots)
         named = core._replace(pivots=self.states[core.pivots])
         # The rows and columns of pivots still hold their last rates.
         leaving = self.rates.take(core.pivots, 0, mode="clip")
@@ -100,8 +101,9 @@ class DenseRates:
             entering = blas.dtrmm(1.0, _series(core.outflow), entering.T, **in_place).T
             # In strips, so that Ctrl-C is heard in between.
             for start in range(0, len(self.rates), _STRIP):
-                rates, arrivals = (x[start : start + _STRIP].T for x in (self.rates, entering))
-                blas.dgemm(1.0, outflow.T, arrivals, 1.0, rates, overwrite_c=True)
+                rows = slice(start, start + _STRIP)
+                blas.dgemm(1.0, outflow.T, entering[rows].T, 1.0, self.rates[rows].T, overwrite_c=1)
+            # A detour back to its own source is no rate.
             self.rates.reshape(-1)[:: len(self.rates) + 2] = 0.0
         return Panel(named, self.states, outflow, entering.T)
 

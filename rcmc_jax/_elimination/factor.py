@@ -1,4 +1,4 @@
-"""The factor that every Step 1 method leaves for Step 2. All of these are pytrees.
+"""The factor that every elimination leaves for the sweeps, in pytrees. Host or traced code.
 
 States are padded to one of a few sizes, always by at least one. The last state absorbs all padding.
 """
@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import constant, namespace
 from .._base.numerics import geometric_series
+from .._base.types import Array
 from .result import PANEL
 
 # The step of a state that is never eliminated.
 NEVER = np.iinfo(np.int32).max
+_LARGEST_LOG = 700.0
 
 
 class Schedule(NamedTuple):
@@ -47,7 +49,7 @@ class DenseBlock(NamedTuple):
     """The pivots that follow all sparse ones. Row l belongs to `members[l]`."""
 
     members: Array
-    count: Array
+    pivot_count: Array
     outflow: Triangle
     inflow: Triangle
 
@@ -64,3 +66,13 @@ class Factor(NamedTuple):
     step: Array
     level: Array
     escape: Array
+
+    def middle_rate(self) -> Array:
+        """Return the geometric mean of the extreme escape rates, as a unit with no derivative."""
+        xp = namespace(self)
+        is_pivot = self.step != NEVER
+        logs = xp.log(constant(self.escape))
+        # With no pivot, these initial values give one.
+        highest = logs.max(where=is_pivot, initial=-_LARGEST_LOG)
+        lowest = logs.min(where=is_pivot, initial=_LARGEST_LOG)
+        return xp.exp((highest + lowest) / 2)

@@ -1,4 +1,4 @@
-"""Factor a set of states from a list of rates, which may be traced.
+"""Factor a set of states from a list of rates. Host or traced code.
 
 Known rates are eliminated on the host. For traced ones the host plans the elimination from the
 edges alone, and `refactor_at` does the arithmetic.
@@ -11,15 +11,18 @@ import jax
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Array, is_traced, namespace, padded_size
+from .._base.arrays import is_traced, namespace
 from .._base.precision import TINY
+from .._base.sizes import padded_size
+from .._base.types import Array
 from .factor import Factor
 from .graph import Graph
 from .layout import make_factor
 from .low_fill import eliminate_states
 from .refactor import refactor_at
-from .refactor_plan import Plan, Slots, find_slots, make_plan, plan_shape
+from .refactor_plan import Plan, make_plan, plan_shape
 from .result import Elimination
+from .slots import Slots, find_slots
 
 
 class Edges(NamedTuple):
@@ -40,12 +43,12 @@ class Recipe(NamedTuple):
 
     @classmethod
     def of(cls, edges: Edges, elimination: Elimination, pattern: Factor) -> "Recipe":
-        plan = make_plan(pattern, plan_shape(elimination)[1])
+        plan = make_plan(pattern, plan_shape(elimination).width)
         sink = len(edges.chosen)
         sources = np.append(edges.sources, np.arange(sink))
         targets = np.where(edges.chosen[edges.targets], edges.targets, sink)
         targets = np.append(targets, np.full(sink, sink))
-        places = find_slots(pattern, plan.lookup, sources, targets, np)
+        places = find_slots(pattern, plan.lookup, sources, targets)
         padding = 0, padded_size(len(places)) - len(places)
         places = np.pad(places, padding, constant_values=Slots.of(pattern).nowhere)
         return cls(pattern, plan, places.astype(np.int32))
@@ -74,22 +77,22 @@ def eliminate_edges(
     proper = edges.sources != edges.targets
     ends = edges.sources[proper], edges.targets[proper]
     graph = Graph.of(sp.csr_array((rates[proper], ends), (size, size)), smallest_rate, leaks)
+    chosen_alone = graph.lumped(edges.chosen)
     with jax.core.eval_context():
-        return eliminate_states(
-            graph.lumped(edges.chosen), edges.chosen, smallest_rate, pattern_only
-        )
+        return eliminate_states(chosen_alone, edges.chosen, smallest_rate, pattern_only)
 
 
 def recipe_for(edges: Edges) -> Recipe:
     """Plan with nothing dropped. Outside jit, each call would plan again, so a few are kept."""
-    sources, targets = (ends.astype(np.int32).tobytes() for ends in (edges.sources, edges.targets))
-    return _recipe(sources, targets, edges.chosen.tobytes())
+    ends = np.array([edges.sources, edges.targets], np.int32)
+    # As bytes, the arrays can be keys of a cache.
+    return _recipe(ends.tobytes(), edges.chosen.tobytes())
 
 
 @lru_cache(maxsize=3)
-def _recipe(sources: bytes, targets: bytes, chosen: bytes) -> Recipe:
-    ends = (np.frombuffer(ends, np.int32) for ends in (sources, targets))
-    edges = Edges(next(ends), next(ends), np.frombuffer(chosen, bool))
+def _recipe(ends: bytes, chosen: bytes) -> Recipe:
+    sources, targets = np.frombuffer(ends, np.int32).reshape(2, -1)
+    edges = Edges(sources, targets, np.frombuffer(chosen, bool))
     rates, leaks = np.ones(len(edges.sources)), np.ones(len(edges.chosen))
     elimination = eliminate_edges(edges, rates, leaks, TINY, pattern_only=True)
     return Recipe.of(edges, elimination, make_factor(elimination, tight=True))

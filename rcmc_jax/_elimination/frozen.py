@@ -5,10 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from .._base.arrays import Array
+from .._base.indexing import chunk_of
 from .._base.numerics import geometric_series, ratio
+from .._base.types import Array
 from .result import PANEL
-from .sweeps import chunk_of
 
 
 class Vectors(NamedTuple):
@@ -44,8 +44,9 @@ def frozen_elimination(rates: Array, count: Array) -> tuple[Vectors, Array]:
         vectors = lax.dynamic_update_slice_in_dim(vectors, core, start, axis=2)
         return rates + detours, (Vectors(vectors[0], vectors[1], escape), series)
 
-    results = lax.scan(eliminate_panel, rates, jnp.arange(0, rows, PANEL))[1]
-    return Vectors(*(x.reshape(rows, *x.shape[2:]) for x in results[0])), results[1]
+    _, results = lax.scan(eliminate_panel, rates, jnp.arange(0, rows, PANEL))
+    by_panel, series = results
+    return Vectors(*(x.reshape(rows, *x.shape[2:]) for x in by_panel)), series
 
 
 def _eliminate_core(among: Array, outside: Array, is_pivot: Array) -> tuple[Array, Array]:
@@ -64,5 +65,5 @@ def _eliminate_core(among: Array, outside: Array, is_pivot: Array) -> tuple[Arra
         vectors = Vectors(outflow[:-1], ratio(arrivals, escape), escape)
         return rates + arrivals[:, None] * outflow[None, :], vectors
 
-    vectors = lax.scan(eliminate, rates, jnp.arange(PANEL))[1]
+    _, vectors = lax.scan(eliminate, rates, jnp.arange(PANEL))
     return jnp.stack([vectors.outflow, vectors.inflow]), vectors.escape

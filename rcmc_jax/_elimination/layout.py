@@ -1,21 +1,34 @@
-"""Lay the result of Step 1 out as a `Factor`, and read it back. Host code."""
+"""Lay an `Elimination` out as a `Factor`, and read it back. Host code."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import padded_size, power_of_two
+from .._base.sizes import padded_size, power_of_two
 from .factor import NEVER, DenseBlock, Factor, Schedule, Triangle
 from .result import Elimination
 from .sparse_kernels import offsets
 
-# (rows, terms) of a chunk. Wide chunks spread XLA's cost per operation, but a level of a few
-# entries still takes a whole one, so deep and thin schedules get small chunks.
-# Short rows would mostly be padding in eight terms, and two compile much faster.
-_WIDE = (16, 8)
-_SHORT = (64, 2)
-_THIN = (1, 2)
+
+class ChunkShape(NamedTuple):
+    rows: int
+    terms: int
+
+
+class _Placement(NamedTuple):
+    # The slot of each entry in a flattened schedule.
+    slots: np.ndarray
+    chunks: int
+
+
+# Wide chunks spread XLA's cost per operation, but a level of a few entries still takes a whole
+# one, so deep and thin schedules get small chunks. Short rows would mostly be padding in eight
+# terms, and two compile much faster.
+_WIDE = ChunkShape(16, 8)
+_SHORT = ChunkShape(64, 2)
+_THIN = ChunkShape(1, 2)
+_SHORT_ENTRIES_PER_STATE = 12
 _FEWEST_CHUNKS = 256
 # A wide chunk costs about as much as this many thin ones.
 _WIDE_COST = 12
@@ -40,10 +53,11 @@ def make_factor(elimination: Elimination, tight: bool = False) -> Factor:
     outflow, inflow = elimination.outflow, elimination.inflow
     forward = sp.coo_array((outflow.values, (outflow.states, outflow.pivots)), (size, size))
     backward = sp.coo_array((inflow.values, (inflow.pivots, inflow.states)), (size, size))
-    shape = chunk_shape(forward.nnz + backward.nnz, 2 * int(level.max()), count)
+    shape = _chunk_shape(forward.nnz + backward.nnz, 2 * int(level.max()), count)
     if tight and shape == _SHORT:
-        shape = min(shape[0], power_of_two(count // 4, 2)), shape[1]
-    schedules = make_schedules([(forward, level), (backward, level.max() - level)], shape, tight)
+        shape = shape._replace(rows=min(shape.rows, power_of_two(count // 4, 2)))
+    sweeps = [(forward, level), (backward, level.max() - level)]
+    forward_schedule, backward_schedule = make_schedules(sweeps, shape, tight)
 
     block = None
     if (dense := elimination.dense) is not None:
@@ -51,14 +65,15 @@ def make_factor(elimination: Elimination, tight: bool = False) -> Factor:
         members[: len(dense.members)] = dense.members
         triangles = Triangle.of(dense.outflow), Triangle.of(dense.inflow)
         block = DenseBlock(members, np.int32(dense.count), *triangles)
-    return Factor(schedules[0], schedules[1], block, step, level, escape)
+    return Factor(forward_schedule, backward_schedule, block, step, level, escape)
 
 
-def chunk_shape(entries: int, levels: int, states: int) -> tuple[int, int]:
+def _chunk_shape(entries: int, levels: int, states: int) -> ChunkShape:
+    if levels > _FEWEST_CHUNKS and _WIDE_COST * levels > entries / _THIN.terms:
+        return _THIN
     # Small factors all share one shape, and so one compilation.
-    thin = levels > _FEWEST_CHUNKS and _WIDE_COST * levels > entries / _THIN[1]
-    is_short = entries <= max(12 * states, _FEWEST_CHUNKS * math.prod(_SHORT))
-    return _THIN if thin else _SHORT if is_short else _WIDE
+    small = _FEWEST_CHUNKS * _SHORT.rows * _SHORT.terms
+    return _SHORT if entries <= max(_SHORT_ENTRIES_PER_STATE * states, small) else _WIDE
 
 
 def chunk_places(level: np.ndarray, sizes: np.ndarray, width: int) -> tuple[np.ndarray, int]:
@@ -72,12 +87,12 @@ def chunk_places(level: np.ndarray, sizes: np.ndarray, width: int) -> tuple[np.n
 
 
 def make_schedules(
-    matrices: list[tuple[sp.coo_array, np.ndarray]], shape: tuple[int, int], tight: bool = False
+    matrices: list[tuple[sp.coo_array, np.ndarray]], shape: ChunkShape, tight: bool = False
 ) -> list[Schedule]:
     """Schedule `x += matrix @ x` for each matrix, by the levels of its rows, in equal shapes."""
     rows, terms = shape
     placed = [_place(matrix, level, rows, terms) for matrix, level in matrices]
-    most = max(1, *(used for _, used in placed))
+    most = max(1, *(placement.chunks for placement in placed))
     chunks = most if tight else power_of_two(most, _FEWEST_CHUNKS)
     schedules = []
     for (matrix, _), (slots, used) in zip(matrices, placed, strict=True):
@@ -92,28 +107,24 @@ def make_schedules(
     return schedules
 
 
-def _place(
-    matrix: sp.coo_array, level: np.ndarray, rows: int, terms: int
-) -> tuple[np.ndarray, int]:
-    """Return the slot of each entry in a flattened schedule, and the number of chunks."""
+def _place(matrix: sp.coo_array, level: np.ndarray, rows: int, terms: int) -> _Placement:
     # A counting sort by row: SciPy's conversion keeps the order within a row.
     index = np.arange(matrix.nnz, dtype=matrix.row.dtype)
-    grouped = sp.csc_array(
-        (np.ones(matrix.nnz, bool), matrix.row, np.append(index, index.dtype.type(matrix.nnz))),
-        (matrix.shape[0], matrix.nnz),
-    ).tocsr()
+    bounds = np.arange(matrix.nnz + 1, dtype=index.dtype)
+    column_each = np.ones(matrix.nnz, bool), matrix.row, bounds
+    grouped = sp.csc_array(column_each, (matrix.shape[0], matrix.nnz)).tocsr()
     lengths = np.diff(grouped.indptr)
     order = np.argsort(level, kind="stable")
     first = np.empty(len(order), np.int64)
     first[order], used = chunk_places(level[order], -(-lengths[order] // terms), rows)
     slots = np.empty(matrix.nnz, np.int64)
     slots[grouped.indices] = index + (first * terms - grouped.indptr[:-1]).repeat(lengths)
-    return slots, used
+    return _Placement(slots, used)
 
 
 def scheduled_entries(schedule: Schedule, size: int) -> tuple[sp.coo_array, np.ndarray]:
     """Return the matrix that a concrete schedule applies, and the slot of each entry."""
-    target, source, weight = (np.asarray(array) for array in schedule[:3])
+    target, source, weight = map(np.asarray, (schedule.target, schedule.source, schedule.weight))
     slots = (source[: int(schedule.used)].ravel() != size - 1).nonzero()[0]
     ends = target.ravel()[slots // source.shape[2]], source.ravel()[slots]
     return sp.coo_array((weight.ravel()[slots], ends), (size, size)), slots

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.memory import require_memory
 from .._base.precision import TINY
 from .dense import DenseRates, eliminate_first, write_panels
 from .graph import Graph
 from .low_fill_order import dense_pivot_cost, next_round
-from .result import BYTES_PER_ENTRY, FILL_REMEDY, DenseFactor, Elimination, Entries, RangeError
+from .result import DenseFactor, Elimination, Entries, RangeError
+from .room import require_dense_room, require_room
 
 # So few states, or so few rates for each, are not worth the compilations of a dense block.
 _FEW_STATES = 40
@@ -53,8 +53,8 @@ def eliminate_states(
         outflows.append(outflow)
         inflows.append(inflow)
         graph = graph.eliminated(step.pivots, smallest_rate)
-        rounds = rounds + 1
-        products = products + step.products + len(inflow.values)
+        rounds += 1
+        products += step.products + len(inflow.values)
         entries += len(outflow.values) + len(inflow.values)
 
     dense = None
@@ -77,10 +77,6 @@ def eliminate_states(
             "dense_pivots": 0 if dense is None else dense.count,
         },
     )
-
-
-def require_room(entries: int, remedy: str = FILL_REMEDY) -> None:
-    require_memory(BYTES_PER_ENTRY * entries, f"A fill of {entries:,} rates", remedy)
 
 
 def _with_unit_rates(graph: Graph) -> Graph:
@@ -123,8 +119,8 @@ def _finish_dense(
         left = left[involved]
     order = np.argsort(~left, kind="stable")
     count = int(np.count_nonzero(left))
-    size = 8.0 * graph.size * (graph.size + 4 * count)
-    require_memory(size, f"A fill of {graph.size:,} states", FILL_REMEDY)
+    # Each pivot has two vectors, first in its panel and then in the factor.
+    require_dense_room(graph.size, 4 * count)
     names = np.append(graph.states[order], sink)
     if pattern_only:
         return DenseFactor.zeros(names, count), np.ones(count)

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._base.arrays import Array
+from .._base.indexing import chunk_of
+from .._base.types import Array
 from .ranking import UNRANKED, rank
-from .sweeps import chunk_of
 
 # Rows of the kernel's matrix. One shape serves every network, so it compiles once.
 WINDOW = 63
@@ -26,7 +26,7 @@ class _Loop(NamedTuple):
     rates: Array
     escape: Array
     steps: Array
-    count: Array
+    taken: Array
     # The next pivot, whether to take it, and its vectors over the states that would remain.
     s: Array
     goes_on: Array
@@ -47,25 +47,25 @@ def eliminate_window(table: Array) -> Array:
     def step(loop: _Loop) -> _Loop:
         detours = loop.arrivals[:, None] * loop.outflow[None, :]
         rates = jnp.where(source == target, 0.0, loop.rates + detours)
-        steps = jnp.where(target[0] == loop.s, loop.count, loop.steps)
+        steps = jnp.where(target[0] == loop.s, loop.taken, loop.steps)
         remains = steps == WINDOW
         lowered = jnp.minimum(loop.escape, rates @ remains.astype(float))
-        escape = jnp.where(remains[:-1] & (loop.count >= 0), lowered, loop.escape)
+        escape = jnp.where(remains[:-1] & (loop.taken >= 0), lowered, loop.escape)
 
         # Sliced here, a step before they are used, so that the update runs in place.
         ranks = jnp.where(remains[:-1], rank(escape), UNRANKED)
         s = jnp.argmax(ranks)
-        d, goes_on, leaving = (chunk_of(x, s) for x in (escape, ranks >= needed, rates))
-        outflow = jnp.where(remains, leaving / d, 0.0)
+        goes_on = chunk_of(ranks >= needed, s)
+        outflow = jnp.where(remains, chunk_of(rates, s) / chunk_of(escape, s), 0.0)
         arrivals = jnp.where(remains[:-1], chunk_of(rates, s, axis=1), 0.0)
-        return _Loop(rates, escape, steps, loop.count + 1, s, goes_on, outflow, arrivals)
+        return _Loop(rates, escape, steps, loop.taken + 1, s, goes_on, outflow, arrivals)
 
     # The first step eliminates nothing, and only chooses. That halves the code to compile.
     start = _Loop(
         rates=table[:, :ESCAPE],
         escape=table[:, ESCAPE],
         steps=np.full(WINDOW + 1, WINDOW),
-        count=np.int64(-1),
+        taken=np.int64(-1),
         s=np.int64(-1),
         goes_on=np.True_,
         outflow=np.zeros(WINDOW + 1),

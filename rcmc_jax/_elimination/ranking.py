@@ -2,12 +2,13 @@
 
 Rates are compared after rounding to 40 bits (1e-12 relative). Otherwise a tie would be decided by
 each method's own rounding errors, and the methods would disagree on symmetric networks.
+Host or traced code.
 """
 
 import numpy as np
 
-from .._base.arrays import Array
 from .._base.precision import TINY
+from .._base.types import Array
 
 _IGNORED_BITS = 12
 # The rank of a state that cannot be chosen. Every rate's rank is at least zero.
@@ -26,3 +27,8 @@ def scalar_rank(escape: float) -> int:
 def lowest_rank(t_max: float) -> int:
     """Return the rank below which Step 1 stops. With t_max = inf, that is a zero pivot."""
     return scalar_rank(max(1 / t_max, TINY))
+
+
+def outranks(ranks: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Tell where Greedy would take the state `first` before the state `second`."""
+    return ranks[first] + (first < second) > ranks[second]

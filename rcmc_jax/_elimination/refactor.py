@@ -4,43 +4,42 @@ Derivatives go through this subtraction-free elimination itself. The closed adjo
 subtract huge, nearly equal fluxes.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import custom_batching, lax
 
-from .._base.arrays import Array, namespace
 from .._base.batching import one_at_a_time
+from .._base.indexing import add_rows, chunk_of, rows_of, set_rows
 from .._base.numerics import ratio
+from .._base.types import Array, PyTree
 from .factor import NEVER, Factor, Schedule, Triangle
 from .frozen import frozen_elimination
-from .refactor_plan import Index, Plan, Slots, find_slots, make_plan
-from .sweeps import add_rows, chunk_of, rows_of, set_rows, sweep
+from .refactor_plan import Plan, PlanShape, make_plan
+from .slots import Index, Slots, find_slots
+from .sweeps import sweep
 
 
-def plan_by_callback(factor: Factor, shape: tuple[int, int]) -> Plan:
+def plan_by_callback(factor: Factor, shape: PlanShape) -> Plan:
     """Plan for a traced factor, on the host, each time that the computation runs."""
     spec = jax.ShapeDtypeStruct
-    pattern = lax.stop_gradient(factor)
     keys = spec((Slots.of(factor).escape,), np.int64)
-    index = Index(keys, keys, spec(factor.step.shape, np.int64))
-    result = Plan(index, spec(shape, np.int32), spec((*shape, 3), np.int32), spec((), np.int32))
+    result = Plan(
+        lookup=Index(keys, keys, spec(factor.step.shape, np.int64)),
+        target=spec(shape, np.int32),
+        source=spec((*shape, 3), np.int32),
+        used=spec((), np.int32),
+    )
 
     def plan(factor: Factor) -> Plan:
-        return make_plan(jax.tree.map(np.asarray, factor), shape[1], shape[0])
+        return make_plan(jax.tree.map(np.asarray, factor), shape.width, shape.chunks)
 
-    return jax.pure_callback(plan, result, pattern, vmap_method="sequential")
+    return jax.pure_callback(plan, result, lax.stop_gradient(factor), vmap_method="sequential")
 
 
 def refactor(factor: Factor, plan: Plan, sources: Array, targets: Array, rates: Array) -> Factor:
     """Return the factor of other rates. The caller checks that no escape rate is zero."""
-    # Known edges are looked up once, and not each time that the computation runs.
-    xp = namespace(factor, plan, sources, targets)
-    lookup = Index(*map(xp.asarray, plan.lookup))
-    places = find_slots(factor, lookup, xp.asarray(sources), xp.asarray(targets), xp)
-    return refactor_at(factor, plan, places, rates)
+    return refactor_at(factor, plan, find_slots(factor, plan.lookup, sources, targets), rates)
 
 
 @jax.jit
@@ -55,7 +54,7 @@ def refactor_at(factor: Factor, plan: Plan, places: Array, rates: Array) -> Fact
     dense = factor.dense
     if dense is not None:
         rates = z[slots.dense_leaving : slots.one].reshape(2, -1, len(dense.members))
-        vectors, series = frozen_elimination(rates, dense.count)
+        vectors, series = frozen_elimination(rates, dense.pivot_count)
         escape = set_rows(escape, dense.members[: len(vectors.escape)], vectors.escape)
         dense = dense._replace(
             outflow=Triangle(vectors.outflow.reshape(dense.outflow.panels.shape), series[:, 0]),
@@ -83,7 +82,7 @@ def _run(target: Array, source: Array, used: Array, z: Array) -> Array:
 
 
 @_run.def_vmap
-def _run_batch(size: int, batched: list[Any], *arguments: Array) -> tuple[Array, bool]:
+def _run_batch(size: int, batched: list[PyTree], *arguments: Array) -> tuple[Array, bool]:
     return one_at_a_time(_run, batched, *arguments), True
 
 
@@ -101,4 +100,5 @@ def _execute_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tup
     a, b, c = (rows_of(z, source[..., term]) for term in range(3))
     outflow, inflow = ratio(a, c), ratio(b, c)
     weight = jnp.stack([inflow, outflow, -outflow * inflow], axis=-1)
-    return z, sweep(Schedule(target, source, weight, used), tangents[3])
+    *_, z_tangent = tangents
+    return z, sweep(Schedule(target, source, weight, used), z_tangent)

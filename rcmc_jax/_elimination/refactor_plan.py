@@ -4,47 +4,27 @@ Every number of the elimination has a slot in one vector z, and every operation 
 `z[target] += z[a] / z[c] * z[b]`: a detour `K[u, s] / d_s * K[s, v]`, or a term of d_s.
 """
 
-from types import ModuleType
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, padded_size, power_of_two
 from .._base.memory import require_memory
+from .._base.sizes import padded_size, power_of_two
+from .._base.types import Array
 from .factor import NEVER, Factor
 from .layout import chunk_places, scheduled_entries
-from .result import FILL_REMEDY, Elimination
-from .sparse_kernels import offsets
+from .result import Elimination
+from .room import FILL_REMEDY
+from .slots import Index, Slots, find_slots, pair_keys
+from .sparse_kernels import offsets, ranges
 
 _BYTES_PER_OPERATION = 160
 _DETOURS_AT_ONCE = 2**20
-
-
-class Slots(NamedTuple):
-    """Where each kind of number starts in z. The rates of the forward schedule come first."""
-
-    backward: int
-    escape: int
-    dense_leaving: int
-    dense_entering: int
-    one: int
-    nowhere: int
-
-    @classmethod
-    def of(cls, factor: Factor) -> "Slots":
-        dense = 0 if factor.dense is None else factor.dense.outflow.panels.size
-        sizes = factor.forward.weight.size, factor.backward.weight.size, len(factor.step)
-        return cls(*np.cumsum([*sizes, dense, dense, 1]).tolist())
-
-
-class Index(NamedTuple):
-    """Finds the slot of a rate."""
-
-    # `source * states + target` of the sparse rates, sorted, and their slots.
-    keys: Array
-    slots: Array
-    # The column of each state in the dense block, or -1.
-    member: Array
+# Operations in a chunk. A stage takes whole chunks, so a deep and thin plan gets narrow ones.
+_WIDE = 256
+_NARROW = 8
+_FEWEST_CHUNKS = 64
 
 
 class Plan(NamedTuple):
@@ -52,6 +32,17 @@ class Plan(NamedTuple):
     target: Array  # (chunks, width)
     source: Array  # (chunks, width, 3): a, b and c
     used: Array
+
+
+class PlanShape(NamedTuple):
+    chunks: int
+    width: int
+
+
+class _Rates(NamedTuple):
+    sources: np.ndarray
+    targets: np.ndarray
+    slots: np.ndarray
 
 
 class _Operations(NamedTuple):
@@ -63,100 +54,89 @@ class _Operations(NamedTuple):
     b: np.ndarray
     c: np.ndarray
 
-    def subset(self, index: np.ndarray) -> "_Operations":
+    def subset(self, index: np.ndarray | slice) -> "_Operations":
+        """Select some, in the narrow integers of a plan."""
         return _Operations(*(column[index].astype(np.int32, copy=False) for column in self))
 
 
-def plan_shape(elimination: Elimination | None = None) -> tuple[int, int]:
-    """Return (chunks, width) that are sure to hold the plan for an elimination's sparse part."""
+def plan_shape(elimination: Elimination | None = None) -> PlanShape:
+    """Return a shape that is sure to hold the plan for an elimination's sparse part."""
     operations = levels = 0
     if elimination is not None:
         operations = int(elimination.stats.get("products", 0)) + len(elimination.outflow.values)
         levels = int(elimination.level.max())
-    width = 256 if operations > 256 * levels or levels < 256 else 8
-    return power_of_two(operations // width + 2 * levels + 1, 64), width
-
-
-def find_slots(
-    factor: Factor, index: Index, sources: Array, targets: Array, xp: ModuleType
-) -> Array:
-    """Return the slot of each rate, with `xp` NumPy or jax.numpy. A dropped one goes nowhere."""
-    slots = Slots.of(factor)
-    keys = sources.astype(np.int64) * len(factor.step) + targets.astype(np.int64)
-    at = xp.minimum(xp.searchsorted(index.keys, keys), len(index.keys) - 1)
-    found = xp.where(index.keys[at] == keys, index.slots[at], slots.nowhere)
-    if factor.dense is None:
-        return found
-    source, target = index.member[sources], index.member[targets]
-    row, column = xp.minimum(source, target), xp.maximum(source, target)
-    start = xp.where(source < target, slots.dense_leaving, slots.dense_entering)
-    inside = (row >= 0) & (row < xp.asarray(factor.dense.count).astype(np.int64)) & (row != column)
-    return xp.where(inside, start + row * len(factor.dense.members) + column, found)
+    width = _WIDE if operations > _WIDE * levels or levels < _WIDE else _NARROW
+    return PlanShape(power_of_two(operations // width + 2 * levels + 1, _FEWEST_CHUNKS), width)
 
 
 def make_plan(factor: Factor, width: int, chunks: int | None = None) -> Plan:
     """Plan the elimination for a factor in host arrays, by default in as few chunks as it takes."""
-    size = len(factor.step)
     slots = Slots.of(factor)
-    leaving, leaving_slots = scheduled_entries(factor.forward, size)
-    entering, entering_slots = scheduled_entries(factor.backward, size)
-    entering_slots += slots.backward
-    index = _make_index(
-        factor,
-        np.append(leaving.col, entering.col).astype(np.int64) * size
-        + np.append(leaving.row, entering.row),
-        np.append(leaving_slots, entering_slots),
-    )
-
-    # Each pivot's outflow, with the targets that become steady first. A source that stays
-    # transient needs only those.
-    transient = factor.step == NEVER
-    order = np.lexsort((transient[leaving.row], leaving.col))
-    targets = leaving.row[order]
-    target_slots = leaving_slots[order]
-    lengths = np.bincount(leaving.col, minlength=size)
-    steady_lengths = np.bincount(leaving.col[~transient[leaving.row]], minlength=size)
-    counts = np.where(transient[entering.col], steady_lengths[entering.row], lengths[entering.row])
-    total = int(counts.sum())
-    require_memory(_BYTES_PER_OPERATION * total, f"A plan of {total:,} operations", FILL_REMEDY)
+    outflow, outflow_slots = scheduled_entries(factor.forward, len(factor.step))
+    inflow, inflow_slots = scheduled_entries(factor.backward, len(factor.step))
+    leaving = _Rates(outflow.col, outflow.row, outflow_slots)
+    entering = _Rates(inflow.col, inflow.row, slots.backward + inflow_slots)
+    index = _make_index(factor, leaving, entering)
 
     # Escape rates are summed a stage before they divide.
-    one = np.full(leaving.nnz, slots.one)
+    one = np.full(len(leaving.slots), slots.one)
     sums = _Operations(
-        2 * factor.level[leaving.col], slots.escape + leaving.col, leaving_slots, one, one
+        stage=2 * factor.level[leaving.sources],
+        target=slots.escape + leaving.sources,
+        a=leaving.slots,
+        b=one,
+        c=one,
     )
-    parts = [sums.subset(np.arange(leaving.nnz))]
-    starts, bounds = offsets(lengths), offsets(counts)
-    cuts = bounds.searchsorted(np.arange(_DETOURS_AT_ONCE, total, _DETOURS_AT_ONCE))
-    for group in np.split(np.arange(entering.nnz), cuts):
-        entry = group.repeat(counts[group])
-        pivot = entering.row[entry]
-        at = (
-            starts[pivot]
-            + np.arange(len(entry))
-            - offsets(counts[group])[:-1].repeat(counts[group])
-        )
-        target = find_slots(factor, index, entering.col[entry], targets[at], np)
-        detours = _Operations(
-            stage=2 * factor.level[pivot] + 1,
-            target=target,
-            a=target_slots[at],
-            b=entering_slots[entry],
-            c=slots.escape + pivot,
-        )
-        parts.append(detours.subset(target != slots.nowhere))
+    parts = [sums.subset(slice(None)), *_detours(factor, index, leaving, entering)]
     operations = _Operations(*map(np.concatenate, zip(*parts, strict=True)))
     return _in_chunks(operations, index, slots, width, chunks)
 
 
-def _make_index(factor: Factor, keys: np.ndarray, key_slots: np.ndarray) -> Index:
-    order, slots = np.argsort(keys), Slots.of(factor)
-    padding = (0, slots.escape - len(keys))
-    member = np.full(len(factor.step), -1)
+def _detours(
+    factor: Factor, index: Index, leaving: _Rates, entering: _Rates
+) -> Iterator[_Operations]:
+    """Pair each rate into a pivot with each rate out of it, a bounded number at a time."""
+    size = len(factor.step)
+    slots = Slots.of(factor)
+    # Each pivot's outflow, with the targets that become steady first. A source that stays
+    # transient needs only those.
+    transient = factor.step == NEVER
+    order = np.lexsort((transient[leaving.targets], leaving.sources))
+    lengths = np.bincount(leaving.sources, minlength=size)
+    steady_lengths = np.bincount(leaving.sources[~transient[leaving.targets]], minlength=size)
+    pivots = entering.targets
+    counts = np.where(transient[entering.sources], steady_lengths[pivots], lengths[pivots])
+    total = int(counts.sum())
+    require_memory(_BYTES_PER_OPERATION * total, f"A plan of {total:,} operations", FILL_REMEDY)
+
+    starts = offsets(lengths)
+    cuts = offsets(counts).searchsorted(np.arange(_DETOURS_AT_ONCE, total, _DETOURS_AT_ONCE))
+    for group in np.split(np.arange(len(pivots)), cuts):
+        way_in = group.repeat(counts[group])
+        way_out = order[ranges(starts[pivots[group]], counts[group])]
+        pivot = pivots[way_in]
+        target = find_slots(factor, index, entering.sources[way_in], leaving.targets[way_out])
+        detours = _Operations(
+            stage=2 * factor.level[pivot] + 1,
+            target=target,
+            a=leaving.slots[way_out],
+            b=entering.slots[way_in],
+            c=slots.escape + pivot,
+        )
+        yield detours.subset(target != slots.nowhere)
+
+
+def _make_index(factor: Factor, leaving: _Rates, entering: _Rates) -> Index:
+    size = len(factor.step)
+    keys = np.concatenate([pair_keys(x.sources, x.targets, size) for x in (leaving, entering)])
+    slots = np.append(leaving.slots, entering.slots)
+    order = np.argsort(keys)
+    padding = (0, Slots.of(factor).escape - len(keys))
+    member = np.full(size, -1)
     if factor.dense is not None:
         member[factor.dense.members] = np.arange(len(factor.dense.members))
     keys = np.pad(keys[order], padding, constant_values=np.iinfo(np.int64).max)
-    return Index(keys, np.pad(key_slots[order], padding), member)
+    return Index(keys, np.pad(slots[order], padding), member)
 
 
 def _in_chunks(

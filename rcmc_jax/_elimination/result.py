@@ -1,4 +1,4 @@
-"""What an elimination leaves, as host arrays.
+"""What an elimination leaves, as arrays. Host code.
 
 Eliminating the pivot s, of escape rate d, leaves two vectors over the states that remain:
 `outflow[u] = K[u, s] / d` and `inflow[v] = K[s, v] / d`.
@@ -9,18 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import padded_size, power_of_two, round_up, shareable_zeros
+from .._base.arrays import shareable_zeros
 from .._base.errors import AccuracyError
+from .._base.sizes import padded_size, power_of_two, round_up
 
 # Dense factors are padded to whole panels of this many pivots.
 PANEL = 64
 _COARSE_UP_TO = 512
-FILL_REMEDY = (
-    "Lower t_max or raise `negligible`, where the call has them, so that more slow rates are "
-    "dropped; or remove the slowest edges yourself."
-)
-# Peak bytes for an entry in the working matrix or the factor, all copies included.
-BYTES_PER_ENTRY = 90
 Counters = dict[str, int | np.ndarray]
 
 

@@ -2,7 +2,7 @@
 
 The public operators check and copy the whole matrix on every call, and need its rows to be stored
 in order. The kernels behind them are private and check no bounds. So they are tried once on a small
-case, and public operators take over if they are gone or give another answer.
+case, and public operators take over if they are gone or give another answer. Host code.
 """
 
 from collections.abc import Callable
@@ -36,6 +36,12 @@ def offsets(lengths: np.ndarray) -> np.ndarray:
     return result
 
 
+def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Return the ranges of these starts and lengths, one after another."""
+    bounds = offsets(lengths)
+    return np.arange(bounds[-1]) + (starts - bounds[:-1]).repeat(lengths)
+
+
 def gather_rows(matrix: Rows, rows: np.ndarray, entries: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the columns and the values of `rows`, which have this many entries in all."""
     return _kernels().gather(matrix, rows, entries)
@@ -53,8 +59,7 @@ class _Kernels(NamedTuple):
 
 def _public_gather(matrix: Rows, rows: np.ndarray, entries: int) -> tuple[np.ndarray, np.ndarray]:
     starts = matrix.bounds[rows]
-    lengths = matrix.bounds[rows + 1] - starts
-    positions = np.arange(entries) + (starts - offsets(lengths)[:-1]).repeat(lengths)
+    positions = ranges(starts, matrix.bounds[rows + 1] - starts)
     return matrix.columns[positions], matrix.values[positions]
 
 

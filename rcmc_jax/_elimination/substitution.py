@@ -1,17 +1,13 @@
 """Forward and backward substitution with a whole factor, sparse and dense. Traced code."""
 
-from collections.abc import Callable
-
 import jax.numpy as jnp
 
-from .._base.arrays import Array, constant, namespace
+from .._base.indexing import along_states, rows_of
 from .._base.numerics import ratio
-from .factor import NEVER, DenseBlock, Factor
-from .sweeps import along_states, dense_backward, dense_forward, rows_of, set_rows, sweep
-
-
-def on_members(dense: DenseBlock, x: Array, function: Callable[[Array], Array]) -> Array:
-    return set_rows(x, dense.members, function(rows_of(x, dense.members)))
+from .._base.types import Array
+from .dense_sweeps import dense_backward, dense_forward, on_members
+from .factor import NEVER, Factor
+from .sweeps import sweep
 
 
 def hand_on(factor: Factor, p: Array) -> Array:
@@ -19,6 +15,14 @@ def hand_on(factor: Factor, p: Array) -> Array:
     y = sweep(factor.forward, p)
     dense = factor.dense
     return y if dense is None else on_members(dense, y, lambda y: dense_forward(dense.outflow, y))
+
+
+def take_back(factor: Factor, q: Array, steady: Array | None = None) -> Array:
+    """Add `inflow @ q` to each pivot in reverse, or to those that are `steady`."""
+    if (dense := factor.dense) is not None:
+        gate = None if steady is None else rows_of(steady, dense.members)
+        q = on_members(dense, q, lambda q: dense_backward(dense.inflow, q, gate))
+    return sweep(factor.backward, q, steady)
 
 
 def masses(factor: Factor) -> Array:
@@ -52,24 +56,5 @@ def solve_transposed(factor: Factor, worth: Array, unit_rate: Array) -> Array:
     return sweep(factor.forward, x, transpose=True)
 
 
-def middle_rate(factor: Factor) -> Array:
-    """Return the geometric mean of the extreme escape rates, as a unit that has no derivative."""
-    xp = namespace(factor)
-    is_pivot = factor.step != NEVER
-    logs = xp.log(constant(factor.escape))
-    middle = (
-        logs.max(where=is_pivot, initial=-700.0) + logs.min(where=is_pivot, initial=700.0)
-    ) / 2
-    return xp.exp(middle)
-
-
 def _lifetimes(factor: Factor, unit_rate: Array) -> Array:
     return jnp.where(factor.step == NEVER, 0.0, ratio(unit_rate, factor.escape))
-
-
-def take_back(factor: Factor, q: Array, steady: Array | None = None) -> Array:
-    """Add `inflow @ q` to each pivot in reverse, or to those that are `steady`."""
-    if (dense := factor.dense) is not None:
-        gate = None if steady is None else rows_of(steady, dense.members)
-        q = on_members(dense, q, lambda q: dense_backward(dense.inflow, q, gate))
-    return sweep(factor.backward, q, steady)

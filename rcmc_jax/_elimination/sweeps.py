@@ -1,4 +1,4 @@
-"""Triangular sweeps over a factor. Traced code.
+"""Triangular sweeps over a factor's sparse schedules. Traced code.
 
 Vectors are (states, ...): with states first, a batch is contiguous and is swept all at once.
 A `gate` broadcasts against x, and where it is false a state receives no update.
@@ -7,46 +7,15 @@ A vector may lack the padding states: reads from them have no weight, and writes
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import custom_batching, lax
 
-from .._base.arrays import Array
 from .._base.batching import one_at_a_time
-from .factor import Schedule, Triangle
-from .result import PANEL
-
-
-def along_states(vector: Array, like: Array) -> Array:
-    """Give `vector` trailing axes, so that it broadcasts against `like`."""
-    return vector.reshape(vector.shape + (1,) * (like.ndim - vector.ndim))
-
-
-def rows_of(x: Array, index: Array) -> Array:
-    return x.at[index].get(mode="clip", wrap_negative_indices=False)
-
-
-def _scatter_options(x: Array) -> dict[str, Any]:
-    # On a mesh with explicit axes, JAX wants to be told that a scatter keeps the sharding.
-    sharding = jax.typeof(x).sharding
-    kept = {"out_sharding": sharding} if any(sharding.spec) else {}
-    return {"mode": "drop", "wrap_negative_indices": False, **kept}
-
-
-def add_rows(x: Array, index: Array, rows: Array) -> Array:
-    return x.at[index].add(rows, **_scatter_options(x))
-
-
-def set_rows(x: Array, index: Array, rows: Array) -> Array:
-    return x.at[index].set(rows, **_scatter_options(x))
-
-
-def chunk_of(array: Array, index: Array, axis: int = 0) -> Array:
-    return lax.dynamic_index_in_dim(
-        array, index, axis, keepdims=False, allow_negative_indices=False
-    )
+from .._base.indexing import add_rows, along_states, chunk_of, rows_of
+from .._base.types import Array, PyTree
+from .factor import Schedule
 
 
 def _pull(chunk: Schedule, x: Array, gate: Array | None, total: Array) -> Array:
@@ -89,18 +58,26 @@ def run_chunks(schedule: Schedule, x: Array, gate: Array | None, transpose: bool
 
     def step(index: Array, x: Array) -> Array:
         index = schedule.used - 1 - index if transpose else index
-        target, source, weight = (chunk_of(array, index) for array in schedule[:3])
-        return (_push if transpose else _pull)(Schedule(target, source, weight, 1), x, gate, x)
+        chunk = schedule._replace(
+            target=chunk_of(schedule.target, index),
+            source=chunk_of(schedule.source, index),
+            weight=chunk_of(schedule.weight, index),
+        )
+        return (_push if transpose else _pull)(chunk, x, gate, x)
 
     return lax.fori_loop(jnp.zeros_like(schedule.used), schedule.used, step, x)
 
 
-def _batching_as_columns(transpose: bool) -> Callable[..., Array]:
+def _batching_as_columns(transpose: bool) -> Callable[[Schedule, Array, Array | None], Array]:
+    """Return `run_chunks` with a rule for vmap, which sweeps a batch of vectors as columns."""
     solve = custom_batching.custom_vmap(partial(run_chunks, transpose=transpose))
 
     @solve.def_vmap
-    def _(size: int, batched: list[Any], schedule: Schedule, x: Array, gate: Array | None) -> Any:
-        if any(batched[0]) or batched[2]:
+    def _(
+        size: int, batched: list[PyTree], schedule: Schedule, x: Array, gate: Array | None
+    ) -> tuple[Array, bool]:
+        schedule_varies, _, gate_varies = batched
+        if any(schedule_varies) or gate_varies:
             return one_at_a_time(solve, batched, schedule, x, gate), True
         gate = None if gate is None else jnp.expand_dims(gate, 1)
         return jnp.moveaxis(solve(schedule, jnp.moveaxis(x, 0, 1), gate), 1, 0), True
@@ -121,37 +98,8 @@ def sweep(
     """
     product = _push if transpose else _pull
     return lax.custom_linear_solve(
-        lambda z: z - product(schedule, z, gate, 0 * z),
-        x,
-        lambda _, z: _SOLVERS[transpose](schedule, z, gate),
-        lambda _, z: _SOLVERS[not transpose](schedule, z, gate),
+        matvec=lambda z: z - product(schedule, z, gate, 0 * z),
+        b=x,
+        solve=lambda _, z: _SOLVERS[transpose](schedule, z, gate),
+        transpose_solve=lambda _, z: _SOLVERS[not transpose](schedule, z, gate),
     )
-
-
-def dense_forward(triangle: Triangle, x: Array) -> Array:
-    """For each row l in order, add `x[l]` times the row to x."""
-
-    def step(x: Array, panel: tuple[Array, Array, Array]) -> tuple[Array, None]:
-        start, rows, series = panel
-        final = jnp.tensordot(series, lax.dynamic_slice_in_dim(x, start, PANEL), (0, 0))
-        return x + jnp.tensordot(rows, final, (0, 0)), None
-
-    return lax.scan(step, x, (PANEL * jnp.arange(len(triangle.panels)), *triangle))[0]
-
-
-def dense_backward_panel(
-    start: Array, rows: Array, series: Array, x: Array, gate: Array | None
-) -> Array:
-    update = jnp.tensordot(rows, x, 1)
-    if gate is not None:
-        update = jnp.where(lax.dynamic_slice_in_dim(gate, start, PANEL), update, 0.0)
-    final = lax.dynamic_slice_in_dim(x, start, PANEL) + jnp.tensordot(series, update, 1)
-    return lax.dynamic_update_slice_in_dim(x, final, start, 0)
-
-
-def dense_backward(triangle: Triangle, x: Array, gate: Array | None = None) -> Array:
-    """For each row l in reverse, add the row times x to `x[l]`. The open gates must be a prefix."""
-    panels = (PANEL * jnp.arange(len(triangle.panels)), *triangle)
-    return lax.scan(
-        lambda x, p: (dense_backward_panel(*p, x, gate), None), x, panels, reverse=True
-    )[0]

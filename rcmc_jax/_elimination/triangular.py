@@ -1,4 +1,4 @@
-"""Triangular solves that only add."""
+"""Triangular solves that only add. Host code."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,7 +9,7 @@ from .result import DenseFactor
 _STRIP = 128
 
 
-def accumulate(coupling: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _accumulate(coupling: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Add to each row l, in order and in place, `coupling[m, l]` times every row m < l."""
     lower = np.negative(coupling, order="C").T
     return blas.dtrsm(1.0, lower, rows.T, side=1, lower=1, trans_a=1, diag=1, overwrite_b=1).T
@@ -33,15 +33,8 @@ def extend_factor(
         for first in range(0, count, _STRIP):
             strip = slice(first, min(first + _STRIP, count))
             if first:
-                earlier = coupling[:first, strip].copy()
-                blas.dgemm(
-                    1.0,
-                    rows[:first].T,
-                    earlier.T,
-                    1.0,
-                    rows[strip].T,
-                    trans_b=True,
-                    overwrite_c=True,
-                )
-            rows[strip] = accumulate(coupling[strip, strip], rows[strip])
+                # BLAS sees each of our arrays as its transpose.
+                earlier, weights = rows[:first].T, coupling[:first, strip].copy().T
+                blas.dgemm(1.0, earlier, weights, 1.0, rows[strip].T, trans_b=1, overwrite_c=1)
+            rows[strip] = _accumulate(coupling[strip, strip], rows[strip])
         np.divide(rows, escape[:, None], out=result[:count, start:stop])

@@ -1,7 +1,6 @@
-"""The time that a network spends in a set of states before it leaves them, for any rates.
+"""The time that a network spends in a set of states before it leaves them. Host or traced code.
 
-First passage and equilibrium are both this, for different sets. Each function here runs on NumPy
-for known numbers, and in JAX for traced ones, around jitted solves.
+First passage and equilibrium are both this, for different sets.
 """
 
 from typing import NamedTuple
@@ -11,14 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._base.alarms import warn_if
-from .._base.arrays import Array, constant, is_traced, namespace, pad_states, to_device
+from .._base.arrays import as_result, constant, is_traced, namespace, pad_states
+from .._base.types import Array
 from .._elimination.factor import Factor
 from .._elimination.factorise import Edges, factorise
 from .._elimination.result import RangeError
-from .._elimination.substitution import middle_rate, solve, solve_transposed
+from .._elimination.substitution import solve, solve_transposed
+from .._network.rate_list import RateList
 
 # The fastest rate is scaled to 2 to this power, so that rare detours do not underflow.
 _FASTEST_EXPONENT = 200
+# The scale itself must stay a double.
+_LARGEST_SHIFT = 1000
 
 
 class Absorbing(NamedTuple):
@@ -33,15 +36,15 @@ class Absorbing(NamedTuple):
     unit: Array
 
     @classmethod
-    def of(cls, edges: Edges, rates: Array, is_drained: Array) -> "Absorbing":
+    def of(cls, rates: RateList, chosen: np.ndarray, is_drained: Array) -> "Absorbing":
         """Factor the chosen states. Those that are `is_drained` also get a fast way out."""
-        xp = namespace(rates, is_drained)
-        fastest = xp.max(constant(rates), initial=0.0)
-        scale = xp.ldexp(1.0, xp.minimum(_FASTEST_EXPONENT - xp.frexp(fastest)[1], 1000))
+        xp = namespace(rates.values, is_drained)
+        _, exponent = xp.frexp(xp.max(constant(rates.values), initial=0.0))
+        scale = xp.ldexp(1.0, xp.minimum(_FASTEST_EXPONENT - exponent, _LARGEST_SHIFT))
         leaks = xp.where(is_drained, 2.0**_FASTEST_EXPONENT, 0.0)
-        factor = factorise(edges, rates * scale, leaks)
-        scaled_unit = middle_rate(factor)
-        return cls(factor if xp is jnp else to_device(factor), scaled_unit, scaled_unit / scale)
+        factor = factorise(Edges(rates.sources, rates.targets, chosen), rates.values * scale, leaks)
+        scaled_unit = factor.middle_rate()
+        return cls(as_result(factor), scaled_unit, scaled_unit / scale)
 
     def occupation(self, p: Array) -> Array:
         """Return N p for p of shape (..., n): the time spent in each state."""

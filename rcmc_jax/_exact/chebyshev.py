@@ -1,21 +1,10 @@
-"""exp(tK) as a Chebyshev series in the resolvent R. Traced code, but for the coefficients.
+"""The coefficients of exp(tK) as a Chebyshev series in R = (I - gK)^-1. Host code.
 
 With tau = t / g, exp(tK) = f(R) for f(r) = exp(-tau (1 / r - 1)). Under detailed balance the
 spectrum of R lies in [0, 1] however stiff K is, and f is smooth there.
 """
 
-from typing import NamedTuple
-
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-
-from .._base.arrays import Array
-from .._base.precision import EPSILON
-from .._elimination.factor import Factor
-from .._elimination.substitution import solve, solve_transposed
-from .._elimination.sweeps import along_states
 
 # The series converges fastest at BEST_TAU. With more terms it also reaches rounding error for
 # every tau within a factor sqrt(SPAN) of that.
@@ -26,54 +15,15 @@ LONGEST = 1e270
 _TERMS_AT_BEST = 40
 _TERMS_OVER_SPAN = 56
 _NODES = 256
-_TAIL = 2
-_UNNOTICED = 1e-15
 
 
-class Resolvent(NamedTuple):
-    """R = (I - gK)^-1: every state leaks to the sink at the rate 1 / g, and all are eliminated."""
-
-    factor: Factor
-    leak: Array
-
-    def apply(self, x: Array, transpose: bool = False) -> Array:
-        return (solve_transposed if transpose else solve)(self.factor, x, self.leak)
-
-    def slow_states(self, sink: int) -> Array:
-        """Count the pivots that the leak affects. Past equilibrium, each closed class has one."""
-        forward, dense = self.factor.forward, self.factor.dense
-        count = ((forward.target == sink)[..., None] & (forward.weight > _UNNOTICED)).sum()
-        if dense is None:
-            return count
-        return (
-            count
-            + ((dense.members == sink)[None, None] & (dense.outflow.panels > _UNNOTICED)).sum()
-        )
-
-
-class Part(NamedTuple):
-    """The solution at some times, as (times, states, ...), and the estimate of its error."""
-
-    x: Array
-    error: Array
-
-
-class _Recurrence(NamedTuple):
-    """T_(m-1) p and T_m p, and the sums so far."""
-
-    previous: Array
-    current: Array
-    total: Array
-    # T_1 = x T_0, but T_(m+1) = 2 x T_m - T_(m-1) from then on.
-    doubling: Array
-
-
-def group_times(times: np.ndarray) -> list[np.ndarray]:
+def group_times(times: np.ndarray, widest: int | None = None) -> list[np.ndarray]:
     """Split ascending positive times into groups that can share a factorisation."""
     groups = []
     while len(times):
-        group, times = np.split(times, [(times / SPAN).searchsorted(times[0], "right")])
-        groups.append(group)
+        within_span = (times / SPAN).searchsorted(times[0], "right")
+        group, times = times[:within_span], times[within_span:]
+        groups += np.split(group, range(widest, len(group), widest)) if widest else [group]
     return groups
 
 
@@ -93,54 +43,3 @@ def coefficients(taus: np.ndarray, width: int) -> np.ndarray:
     result = np.cos(turns * np.pi / (2 * _NODES)) @ values * (2 / _NODES)
     result[0] /= 2
     return result
-
-
-@jax.jit(static_argnames="transpose")
-def series(
-    resolvent: Resolvent, p: Array, weights: Array, transpose: bool = False
-) -> tuple[Array, Array]:
-    """Return the (taus, states, ...) sums for p, and an estimate of each 1-norm error.
-
-    With `transpose`, it is the series of K^T, and the error is in the maximum norm.
-    """
-
-    def step(terms: _Recurrence, weight: Array) -> tuple[_Recurrence, Array]:
-        current = terms.current
-        total = terms.total + along_states(weight, terms.total) * current[None]
-        image = resolvent.apply(current, transpose)
-        sizes = jnp.abs(lax.stop_gradient(current))
-        norm = sizes.max(axis=0) if transpose else sizes.sum(axis=0)
-        following = terms.doubling * (2 * image - current) - terms.previous
-        return _Recurrence(current, following, total, jnp.full((), 2.0)), norm
-
-    nothing = jnp.broadcast_to(0 * p, (weights.shape[1], *p.shape))
-    terms, norms = lax.scan(step, _Recurrence(0 * p, p, nothing, jnp.ones(())), weights)
-    return terms.total, lax.stop_gradient(_error(weights, norms))
-
-
-def repeated_series(resolvent: Resolvent, p: Array, weights: Array, count: int) -> Part:
-    """Apply the series of one tau `count` times. It never raises a 1-norm, so the errors add."""
-    if count == 1:
-        return Part(*series(resolvent, p, weights))
-
-    # For a gradient, only the start of each substep is kept.
-    @jax.checkpoint
-    def advance(start: Array, _: None) -> tuple[Array, Array]:
-        x, error = series(resolvent, start, weights)
-        return x[0], error
-
-    last, errors = lax.scan(advance, p, length=count)
-    return Part(last[None], errors.sum(axis=0))
-
-
-def _error(weights: Array, norms: Array) -> Array:
-    """Add the truncation, judged by the last terms, to the rounding that the recurrence amplifies.
-
-    The vectors stay small while K is near normal. Long downhill chains and one-way cycles make
-    them grow by many decades, and the error with them.
-    """
-    order = jnp.arange(len(weights), dtype=float)[:, None]
-    truncation = jnp.where(order >= len(weights) - _TAIL, 2 * jnp.abs(weights), 0.0)
-    rounding = EPSILON * (0.1 + (order + 1) * jnp.abs(weights))
-    # Restoring signs and masses at the end can double the error.
-    return 2 * jnp.tensordot(truncation + rounding, lax.cummax(norms, axis=0), (0, 0))

@@ -1,28 +1,28 @@
-"""How long it takes to reach some states, and which of them are reached first."""
+"""How long it takes to reach some states, and which are reached first. Host or traced code."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from .._base.arrays import (
-    Array,
-    ArrayLike,
-    device_of,
+    along_last,
+    as_result,
     is_traced,
     known_on_host,
     namespace,
     sum_by,
-    to_device,
 )
 from .._base.checks import initial_vectors
 from .._base.errors import InputError, warn
 from .._base.precision import TINY
-from .._elimination.factorise import Edges
-from .._network.classes import can_reach, communicating_classes, of_present_edges
-from .._network.network import Network, known_edges, require_network
+from .._base.types import Array, ArrayLike
+from .._network.classes import can_reach, communicating_classes
+from .._network.network import Network, rate_list, require_network
+from .._network.rate_list import RateList
 from .._network.states import States, state_indices
 from .absorbing import Absorbing, in_range
 
@@ -52,13 +52,10 @@ class FirstPassage:
         """
         system = self._system
         scaled = system.occupation(initial_vectors(p, len(self._is_trap)))
-        xp = namespace(scaled)
-        is_trap = known_on_host(self._is_trap)
-        is_trap = is_trap.reshape((1,) * (scaled.ndim - 1) + (-1,))
+        is_trap = along_last(known_on_host(self._is_trap), scaled)
         with np.errstate(over="ignore"):
             times = in_range(scaled / known_on_host(system.unit))
-        times = xp.where(is_trap & (scaled > 0), np.inf, times)
-        return times if is_traced(times) else to_device(times, device_of(p, self))
+        return as_result(namespace(scaled).where(is_trap & (scaled > 0), np.inf, times), p, self)
 
     def __repr__(self) -> str:
         return f"FirstPassage(committors of shape {self.committors.shape})"
@@ -87,11 +84,10 @@ def first_passage(net: Network, targets: Iterable[States]) -> FirstPassage:
     sets = {f"targets[{i}]": states for i, states in enumerate(targets)}
     if not sets:
         raise InputError("targets is empty; give at least one set of states.")
-    result = passage_to(net, disjoint_sets(net, sets))
-    if is_traced(result):
-        return result
-    _warn_of_underflow(net, result)
-    return to_device(result, device_of(net))
+    result = passage_to(rate_list(net), disjoint_sets(net, sets))
+    if not is_traced(result):
+        _warn_of_underflow(rate_list(net), result)
+    return as_result(result, net)
 
 
 def disjoint_sets(net: Network, sets: dict[str, States]) -> np.ndarray:
@@ -101,7 +97,7 @@ def disjoint_sets(net: Network, sets: dict[str, States]) -> np.ndarray:
         mask[state_indices(net, states, name)] = True
     shared = (masks.sum(axis=0) > 1).nonzero()[0]
     if len(shared):
-        first, second, *_ = (name for name, x in zip(sets, masks[:, shared[0]], strict=True) if x)
+        first, second = np.array(list(sets))[masks[:, shared[0]]][:2]
         labels = ", ".join(repr(net.labels[state]) for state in shared[:5])
         raise InputError(
             f"{first} and {second} overlap, in {labels}{', ...' * (len(shared) > 5)}; put each "
@@ -110,41 +106,41 @@ def disjoint_sets(net: Network, sets: dict[str, States]) -> np.ndarray:
     return masks
 
 
-def passage_to(net: Network, masks: np.ndarray) -> FirstPassage:
-    """Solve for disjoint sets. For a concrete network, the result is in NumPy arrays."""
-    size = net.num_states
+def passage_to(rates: RateList, masks: np.ndarray) -> FirstPassage:
+    """Solve for disjoint sets. For known rates, the result is in NumPy arrays."""
+    size = rates.size
     is_target = masks.sum(axis=0) > 0
-    sources, targets = known_edges(net)
-    rates = known_on_host(net.rates)
-    xp = namespace(rates)
-    rates = xp.where(is_target[sources], 0.0, rates)
-
-    def fates(sources: np.ndarray, targets: np.ndarray, _: np.ndarray) -> _Fates:
-        is_trap = communicating_classes(size, sources, targets).is_closed & ~is_target
-        return _Fates(is_trap, can_reach(is_trap, sources, targets))
-
-    is_trap, may_never_arrive = of_present_edges(fates, sources, targets, rates)
+    rates = rates.zeroed(is_target[rates.sources])
+    xp = namespace(rates.values)
+    is_trap, may_never_arrive = rates.ask_host(partial(_fates, is_target))
     # Draining the traps keeps every number finite, and changes none that is finite in truth.
-    system = Absorbing.of(Edges(sources, targets, ~is_target), rates, is_trap)
+    system = Absorbing.of(rates, ~is_target, is_trap)
+
+    # Gathering the rate into a set gives its committor, and gathering ones gives the time.
+    set_of = np.where(is_target, masks.argmax(axis=0), len(masks))
     with np.errstate(all="ignore"):
-        # One solve gathers the time itself, and the rate into each set.
-        column = np.where(is_target, masks.argmax(axis=0), len(masks))[targets]
-        arrivals = sum_by(column * size + sources, rates / system.unit, masks.size + size)
-        worth = xp.concatenate([arrivals[: masks.size].reshape(masks.shape), np.ones((1, size))])
-        gathered = system.gathered(worth)
+        cell = set_of[rates.targets] * size + rates.sources
+        sums = sum_by(cell, rates.values / system.unit, (len(masks) + 1) * size)
+        into_sets = sums.reshape(-1, size)[:-1]
+        gathered = system.gathered(xp.concatenate([into_sets, np.ones((1, size))]))
         times = xp.where(may_never_arrive, 0.0, gathered[-1]) / system.unit
     mean_times = xp.where(may_never_arrive, np.inf, in_range(times))
-    return FirstPassage(mean_times, xp.where(masks, 1.0, in_range(gathered[:-1])), system, is_trap)
+    committors = xp.where(masks, 1.0, in_range(gathered[:-1]))
+    return FirstPassage(mean_times, committors, system, is_trap)
 
 
-def _warn_of_underflow(net: Network, result: FirstPassage) -> None:
-    sources, targets = known_edges(net)
+def _fates(is_target: np.ndarray, rates: RateList) -> _Fates:
+    is_trap = communicating_classes(rates).is_closed & ~is_target
+    return _Fates(is_trap, can_reach(is_trap, rates))
+
+
+def _warn_of_underflow(rates: RateList, result: FirstPassage) -> None:
     is_target = result.mean_times == 0
-    used = (np.asarray(net.rates) > 0) & ~is_target[sources]
+    used = rates.subset((rates.values > 0) & ~is_target[rates.sources])
     lost = 0
     for committor in result.committors:
         if (is_zero := (committor < TINY) & ~is_target).any():
             goals = is_target & (committor > 0)
-            lost += int((is_zero & can_reach(goals, sources[used], targets[used])).sum())
+            lost += int((is_zero & can_reach(goals, used)).sum())
     if lost:
         warn(f"{lost:,} committors are below 2.2e-308, the range of a double, and are given as 0.")

@@ -1,4 +1,4 @@
-"""`propagate`: check the arguments, and put the stepper's parts together."""
+"""`propagate`: check the arguments, and put the parts together. Host or traced code."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,15 +9,11 @@ import numpy as np
 
 from .._base.alarms import warn_if
 from .._base.arrays import (
-    Array,
-    ArrayLike,
+    as_result,
     device_of,
     is_traced,
-    namespace,
     on_host,
     pad_states,
-    padded_size,
-    to_device,
 )
 from .._base.checks import (
     concrete,
@@ -29,15 +25,17 @@ from .._base.checks import (
 )
 from .._base.errors import InputError
 from .._base.memory import require_memory
-from .._elimination.sweeps import add_rows
-from .._network.balance import components
-from .._network.classes import adjacency
-from .._network.network import Network, known_edges, require_network
-from . import traced
-from .chebyshev import Part
-from .stepper import Stepper
+from .._base.sizes import padded_size
+from .._base.types import ArrayLike
+from .._network.classes import components_of
+from .._network.network import Network, rate_list, require_network
+from . import stepper, traced
+from .finish import finished, finished_in_jax
+from .series import Part
 
 TOLERANCE = 1e-10
+# The result, and the copies on the way to it.
+_BYTES_PER_YIELD = 40.0
 
 
 class Propagation(NamedTuple):
@@ -87,49 +85,49 @@ def propagate(
         If the tolerance cannot be met. In traced code that is a warning when the computation runs.
         Where only p is traced, the substeps are chosen for the worst p.
     """
-    x, error, _ = propagation(net, p, times, tolerance, substeps)
-    return (x, error) if return_error else x
+    result = propagation(net, p, times, tolerance, substeps)
+    return (result.x, result.error) if return_error else result.x
 
 
 def propagation(
     net: Network, p: ArrayLike, times: ArrayLike, tolerance: float = TOLERANCE, substeps: int = 1
 ) -> Propagation:
     require_network(net)
-    size = net.num_states
-    sources, targets = known_edges(net)
-    p = initial_vectors(p, size)
+    rates = rate_list(net)
+    p = initial_vectors(p, rates.size)
     substeps = positive_count(substeps, "substeps")
     tolerance = positive_scalar(concrete(tolerance, "tolerance"), "tolerance")
     times = _checked_times(times)
-    shape = (*p.shape[:-1], times.size, size)
-    require_memory(40.0 * math.prod(shape), f"A solution of shape {shape}", "Ask for fewer times.")
+    shape = (*p.shape[:-1], times.size, rates.size)
+    size = _BYTES_PER_YIELD * math.prod(shape)
+    require_memory(size, f"A solution of shape {shape}", "Ask for fewer times.")
 
-    is_varied = is_traced(net.rates)
+    is_varied = is_traced(rates.values)
     xp = np if on_host(p) and not is_varied else jnp
     # The sink and the padding state follow the network's own.
-    start = xp.moveaxis(xp.asarray(pad_states(p, padded_size(size + 2))), -1, 0)
+    start = xp.moveaxis(xp.asarray(pad_states(p, padded_size(rates.size + 2))), -1, 0)
     total = start.sum(axis=0)
     total = total + (total == 0).astype(float)
-    parts = [Part(start[None], 0 * total[None])]
-    if is_varied:
-        distinct, place = np.unique(traced.effective_times(times.ravel()), return_inverse=True)
-        if distinct.any():
-            parts.append(traced.solutions(net, start, total, distinct[distinct > 0], substeps))
-    else:
-        stepper = Stepper(net, start, total, tolerance, substeps)
-        distinct, place = np.unique(stepper.effective_times(times.ravel()), return_inverse=True)
-        parts += stepper.solutions(distinct[distinct > 0])
-        present = np.asarray(net.rates) > 0
-        substeps = stepper.most_substeps
-        sources, targets = sources[present], targets[present]
-    x, error = (xp.concatenate(arrays) for arrays in zip(*parts, strict=True))
 
-    component = components(adjacency(size, sources, targets))
-    rows = place.reshape(times.shape) + int((distinct > 0).all())
-    finish = _finished if xp is np else _finished_in_jax
-    x, error = finish(x, error, start, rows, component)
+    times = traced.effective_times(times) if is_varied else stepper.effective_times(rates, times)
+    positive = np.unique(times[times > 0])
+    parts = [Part(start[None], 0 * total[None])]
+    if len(positive) and is_varied:
+        parts.append(traced.solutions(rates, start, total, positive, substeps))
+    elif len(positive):
+        steps = stepper.Stepper(rates, start, total, positive, tolerance, substeps, device_of(net))
+        parts += steps.solutions()
+        substeps = steps.most_substeps
+    whole = Part(
+        xp.concatenate([part.x for part in parts]), xp.concatenate([part.error for part in parts])
+    )
+
+    component = components_of(rates) if is_varied else rates.ask_host(components_of)
+    rows = positive.searchsorted(times, "right")
     if xp is np:
-        x, error = to_device((x, error), device_of(p, net))
+        x, error = as_result(finished(whole, start, rows, component), p, net)
+    else:
+        x, error = finished_in_jax(whole, start, rows, component)
     if is_traced(error):
         remedy = f" Raise substeps, which is {substeps}, or the tolerance." if is_varied else ""
         warn_if(~(error <= tolerance), f"propagate's error estimate exceeds {tolerance:g}.{remedy}")
@@ -142,35 +140,3 @@ def _checked_times(times: ArrayLike) -> np.ndarray:
         raise InputError(f"times must have one axis, but has the shape {array.shape}.")
     require(array >= 0, array, "times", "a time must not be negative or NaN")
     return array
-
-
-def _finished(x: Array, error: Array, start: Array, rows: Array, component: Array) -> Part:
-    """Turn (distinct times, padded states, ...) into the caller's (..., times, states)."""
-    xp, size = namespace(x), len(component)
-    x = _restored(xp.moveaxis(x[:, :size], 1, 0), start[:size, None], component)
-    x = xp.moveaxis(x, (0, 1), (-1, -2))
-    error = xp.moveaxis(error, 0, -1)
-    return Part(x[..., rows, :], error[..., rows])
-
-
-# One compilation, and not one for each operation.
-_finished_in_jax = jax.jit(_finished)
-
-
-def _restored(x: Array, p: Array, component: Array) -> Array:
-    """Clip negative yields, and give each component its mass back. States are the first axis."""
-    xp = namespace(x)
-
-    def mass(values: Array) -> Array:
-        if xp is jnp:
-            return add_rows(0 * values, component, values)
-        order = np.argsort(component, kind="stable")
-        return np.add.reduceat(values[order], np.unique(component[order], return_index=True)[1])
-
-    clipped = xp.maximum(x, 0.0)
-    found = mass(clipped)
-    fixed = clipped * (mass(p) / xp.where(found > 0, found, 1.0))[component]
-    if xp is np:
-        return fixed
-    # The correction is as small as the error, and takes no part in derivatives.
-    return jax.lax.stop_gradient(fixed) + (x - jax.lax.stop_gradient(x))

@@ -1,44 +1,39 @@
-"""For a concrete network, choose the substeps that meet a tolerance. Host code around `series`."""
+"""For known rates, choose the substeps that meet a tolerance. Host or traced code.
+
+The choice is made on the host. If p is traced, random probes stand in for it there.
+"""
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from .._base.arrays import Array, device_of, is_traced, round_up, sum_by, take, to_device
+from .._base.arrays import constant, is_traced, namespace, take
 from .._base.errors import AccuracyError
-from .._base.precision import EPSILON, TINY
+from .._base.precision import EPSILON
 from .._base.progress import report_share
-from .._elimination.factorise import Edges, Recipe, eliminate_edges
-from .._elimination.layout import make_factor
-from .._network.classes import count_closed_classes
-from .._network.network import Network, known_edges
-from .chebyshev import (
-    BEST_TAU,
-    LONGEST,
-    Part,
-    Resolvent,
-    coefficients,
-    group_times,
-    repeated_series,
-    series,
-    step_for,
-)
+from .._base.sizes import round_up
+from .._base.types import Array, Device
+from .._network.rate_list import RateList
+from .chebyshev import BEST_TAU, LONGEST, coefficients, group_times, step_for
+from .resolvents import Resolvents
+from .series import Part, Resolvent, repeated_series, series
 
-# A rate below this over g moves at most about 1e-18 of the yield in the times that g serves.
-_NEGLIGIBLE = 1e-20
 # Several times are padded to a multiple of this, so that the series compiles for few shapes.
 _TIMES_AT_ONCE = 16
-_MOST_SUBSTEPS = 4096
+MOST_SUBSTEPS = 4096
+# An estimate is capped at this before it is scaled, so that it cannot overflow.
+_HOPELESS = 1e100
 # No substep's estimate is below this, so more substeps than tolerance / _FLOOR cannot help.
 _FLOOR = 25 * EPSILON
 # Entry v of s^T T_m, for random signs s, samples the 2-norm of column v of T_m. So the transposed
 # series bounds the error of every p at once, but for the gap between that norm and the 1-norm.
 _PROBES = 4
 _NORM_GAP = 4.0
+# How far the probes may overestimate.
 _PROBE_DOUBT = 16
 
 
@@ -48,104 +43,81 @@ class _Trial(NamedTuple):
     part: Callable[[], Part]
 
 
-class _Resolvents:
-    """The resolvents of a concrete network for any g up to `largest`, all in one order."""
+def longest_time(rates: RateList) -> Array:
+    """Return the latest time that doubles can reach. The rates may be traced."""
+    return LONGEST / namespace(rates.values).maximum(constant(rates.escape().max()), 1.0)
 
-    def __init__(self, network: Network, largest: float) -> None:
-        self.largest = largest
-        self.rates = np.asarray(network.rates)
-        self.device = device_of(network)
-        sources, targets = known_edges(network)
-        self.edges = Edges(sources, targets, np.ones(network.num_states, bool))
-        # What is negligible for the largest g is so for every other.
-        smallest_rate = max(_NEGLIGIBLE / largest, TINY)
-        self.elimination = eliminate_edges(
-            self.edges, self.rates, self._leaks(largest), smallest_rate
-        )
-        self.first = make_factor(self.elimination)
 
-    def at(self, g: float) -> Resolvent:
-        with jax.core.eval_context():
-            factor = (
-                self.first if g == self.largest else self._recipe.factor(self.rates, self._leaks(g))
-            )
-        return to_device(Resolvent(factor, np.float64(1 / g)), self.device)
-
-    def _leaks(self, g: float) -> np.ndarray:
-        return np.full(len(self.edges.chosen), 1 / g)
-
-    @cached_property
-    def _recipe(self) -> Recipe:
-        return to_device(Recipe.of(self.edges, self.elimination, self.first), self.device)
+def effective_times(rates: RateList, times: np.ndarray) -> np.ndarray:
+    """Replace times too short to change x by 0, and cap those long past equilibrium."""
+    fastest = float(rates.escape().max())
+    if fastest == 0:
+        return np.zeros_like(times)
+    return np.where(times < 0.1 * EPSILON / fastest, 0.0, np.minimum(times, longest_time(rates)))
 
 
 class Stepper:
-    """Propagates p, of shape (padded states, ...), whose sums over the states are `total`."""
+    """Propagates p, of shape (padded states, ...), whose sums over the states are `total`.
+
+    The times are positive effective ones, in ascending order.
+    """
 
     def __init__(
-        self, network: Network, p: Array, total: Array, tolerance: float, fewest_substeps: int
+        self,
+        rates: RateList,
+        p: Array,
+        total: Array,
+        times: np.ndarray,
+        tolerance: float,
+        fewest_substeps: int,
+        device: Device | None,
     ) -> None:
-        self.network = network
         self.p = p
         self.total = total
+        self.times = times
         self.tolerance = tolerance
-        # Probes overestimate. Where more substeps no longer help, the real p gets its chance.
+        # Where more substeps no longer help the probes, the real p gets its chance.
         self.acceptable = tolerance * (_PROBE_DOUBT if is_traced(p) else 1)
         self.fewest_substeps = self.most_substeps = fewest_substeps
-        sources, _ = known_edges(network)
-        self.fastest = float(sum_by(sources, np.asarray(network.rates), network.num_states).max())
-        self.longest = LONGEST / max(self.fastest, 1.0)
+        self.resolvents = Resolvents(rates, step_for(times[-1:] / fewest_substeps), device)
+        if times[-1] == longest_time(rates) and not self.resolvents.has_settled():
+            raise AccuracyError(
+                f"The network has not settled by t = {times[-1]:.3g}, and later times leave the "
+                "range of a double. Ask for an earlier time."
+            )
 
-    def effective_times(self, times: np.ndarray) -> np.ndarray:
-        """Replace times too short to change x by 0, and cap those long past equilibrium."""
-        if self.fastest == 0:
-            return np.zeros_like(times)
-        return np.where(times < 0.1 * EPSILON / self.fastest, 0.0, np.minimum(times, self.longest))
-
-    def solutions(self, times: np.ndarray) -> Iterator[Part]:
-        """Yield x at ascending positive effective times, with errors as shares of the total."""
-        if len(times) == 0:
-            return
-        self.resolvents = _Resolvents(self.network, step_for(times[-1:] / self.fewest_substeps))
-        if times[-1] == self.longest:
-            self._require_settled()
-        groups = group_times(times)
+    def solutions(self) -> Iterator[Part]:
+        """Yield x at each time, with its error as a share of the total."""
+        groups = group_times(self.times)
         for done, group in enumerate(groups):
             report_share(done / len(groups))
             if len(group) == 1 or self.fewest_substeps > 1:
                 yield from map(self._in_substeps, group)
                 continue
             g = step_for(group)
-            estimates, part = self._try(g, group / g, 1)
+            trial = self._try(g, group / g, 1)
             for i, time in enumerate(group):
-                if estimates[i] <= self.tolerance:
-                    yield Part(*(take(array, np.s_[i : i + 1]) for array in part()))
+                if trial.estimates[i] <= self.tolerance:
+                    x, error = trial.part()
+                    yield Part(take(x, slice(i, i + 1)), take(error, slice(i, i + 1)))
                 else:
                     yield self._in_substeps(time)
 
-    def _require_settled(self) -> None:
-        size = self.network.num_states
-        sources, targets = known_edges(self.network)
-        closed = count_closed_classes(size, sources, targets, self.network.rates)
-        if Resolvent(self.resolvents.first, 0.0).slow_states(size) > closed:
-            raise AccuracyError(
-                f"The network has not settled by t = {self.longest:.3g}, and later times leave the "
-                "range of a double. Ask for an earlier time."
-            )
-
     def _in_substeps(self, time: float) -> Part:
-        count, best = self.fewest_substeps, math.inf
-        while count == self.fewest_substeps or count <= min(
-            _MOST_SUBSTEPS, self.tolerance / _FLOOR
-        ):
-            estimates, part = self._try(time / count / BEST_TAU, np.array([BEST_TAU]), count)
+        """Double the substeps until the estimate is met."""
+        count = self.fewest_substeps
+        limit = max(count, min(MOST_SUBSTEPS, self.tolerance / _FLOOR))
+        best = math.inf
+        while count <= limit:
+            trial = self._try(time / count / BEST_TAU, np.array([BEST_TAU]), count)
+            (estimate,) = trial.estimates
             # More substeps cannot help once the last doubling did not, or only rounding is left.
-            settled = estimates[0] > best / 2 or estimates[0] <= count * _FLOOR * _PROBE_DOUBT
-            if estimates[0] <= (self.acceptable if settled else self.tolerance):
+            is_final = estimate > best / 2 or estimate <= count * _FLOOR * _PROBE_DOUBT
+            if estimate <= (self.acceptable if is_final else self.tolerance):
                 self.most_substeps = max(self.most_substeps, count)
-                return part()
-            count = 2 * count
-            best = min(best, estimates[0])
+                return trial.part()
+            count *= 2
+            best = min(best, estimate)
         raise AccuracyError(
             f"propagate cannot meet the tolerance {self.tolerance:g} at t = {time:g}: its best "
             f"error estimate, with up to {count // 2} substeps, is {best:.2g}. Raise the tolerance."
@@ -156,16 +128,15 @@ class Stepper:
         resolvent = self.resolvents.at(g)
         weights = coefficients(taus, 1 if len(taus) == 1 else round_up(len(taus), _TIMES_AT_ONCE))
         if not is_traced(self.p):
-            part, estimates = self._repeat(resolvent, weights, count, self.p, self.total, False)
-            return _Trial(estimates, lambda: part)
+            return self._repeat(resolvent, weights, count, self.p, self.total, transpose=False)
 
         def traced_part() -> Part:
             x, error = repeated_series(resolvent, self.p, weights, count)
             return Part(x, error / self.total[None])
 
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.p), _PROBES))
-        _, estimates = self._repeat(resolvent, weights, count, signs, 1 / _NORM_GAP, True)
-        return _Trial(estimates, cache(traced_part))
+        probe = self._repeat(resolvent, weights, count, signs, 1 / _NORM_GAP, transpose=True)
+        return _Trial(probe.estimates, cache(traced_part))
 
     def _repeat(
         self,
@@ -175,8 +146,9 @@ class Stepper:
         start: Array,
         scale: Array,
         transpose: bool,
-    ) -> tuple[Part, np.ndarray]:
-        error: Array = 0.0
+    ) -> _Trial:
+        """Apply the series to known vectors, and give up as soon as its error is too large."""
+        error = np.zeros(())
         for done in range(1, count + 1):
             with jax.core.eval_context():
                 x, more = series(resolvent, start, weights, transpose)
@@ -185,5 +157,6 @@ class Stepper:
             estimates = np.nan_to_num(error, nan=np.inf).reshape(len(x), -1).max(axis=1, initial=0)
             if done < count and estimates[0] > self.acceptable:
                 # What all the substeps would come to, at this pace.
-                return Part(x, error), np.minimum(estimates, 1e100) * (count / done)
-        return Part(x, error), estimates
+                estimates = np.minimum(estimates, _HOPELESS) * (count / done)
+                break
+        return _Trial(estimates, lambda: Part(x, error))

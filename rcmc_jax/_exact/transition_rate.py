@@ -1,28 +1,21 @@
-"""The rate from one set of states to another, in its three usual definitions."""
+"""The rate between two sets of states, in its three usual definitions. Host or traced code."""
 
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from .._base.arrays import (
-    Array,
-    ArrayLike,
-    device_of,
-    is_traced,
-    known_on_host,
-    namespace,
-    to_device,
-)
+from .._base.arrays import as_result, is_traced, namespace
 from .._base.numerics import divide
-from .._network.balance import components
-from .._network.classes import adjacency, can_reach, of_present_edges
-from .._network.network import Network, known_edges, require_network
+from .._base.types import Array, ArrayLike
+from .._network.classes import can_reach
+from .._network.network import Network, rate_list, require_network
+from .._network.rate_list import RateList
 from .._network.states import States
 from .absorbing import in_range
-from .equilibrium import require_together, shares_within
-from .first_passage import disjoint_sets, passage_to
+from .first_passage import FirstPassage, disjoint_sets, passage_to
 from .propagate import propagate
+from .shares import source_weights
 
 
 class TransitionRate(NamedTuple):
@@ -46,29 +39,21 @@ def transition_rate(net: Network, sources: States, targets: States) -> Transitio
     """
     require_network(net)
     masks = disjoint_sets(net, {"sources": sources, "targets": targets})
-    weights = source_weights(net, masks[0])
-    states = masks[0].nonzero()[0]
-    first, second = known_edges(net)
-    rates = known_on_host(net.rates)
-    xp = namespace(rates)
-    leaving = masks[0][first].nonzero()[0]
-    rates = rates[leaving]
-    first = first[leaving]
-    second = second[leaving]
+    is_source, is_target = masks
+    weights = source_weights(net, is_source)
+    rates = rate_list(net)
+    xp = namespace(rates.values)
 
-    between = passage_to(net, masks)
-    steady_state_rate = (weights[first] * (rates * between.committors[1][second])).sum()
-    if len(states) == 1:
-        # Each attempt ends at the targets or back at the one source, so no second solve is needed.
-        is_lost = xp.isinf(between.mean_times[second])
-        attempts = 1 + (rates * xp.where(is_lost, 0.0, between.mean_times[second])).sum()
-        arrives = _arrives(net, masks, steady_state_rate) & ~(is_lost & (rates > 0)).any()
-        with np.errstate(all="ignore"):
-            times = in_range(divide(attempts, xp.where(arrives, steady_state_rate, 1.0)))[None]
+    between = passage_to(rates, masks)
+    leaving = rates.subset(is_source[rates.sources])
+    successful = leaving.values * between.committors[1][leaving.targets]
+    steady_state_rate = (weights[leaving.sources] * successful).sum()
+    if is_source.sum() == 1:
+        times, arrives = _from_one_source(rates, masks, between, steady_state_rate)
     else:
-        times = passage_to(net, masks[1:]).mean_times[states]
+        times = passage_to(rates, is_target[None]).mean_times[is_source]
         arrives = xp.isfinite(times)
-    shares = weights[states]
+    shares = weights[is_source]
     times = xp.where(arrives, times, 1.0)
     result = TransitionRate(
         rate=xp.where(arrives, divide(shares, times), 0.0).sum(),
@@ -76,36 +61,37 @@ def transition_rate(net: Network, sources: States, targets: States) -> Transitio
         steady_state_rate=steady_state_rate,
         weights=weights,
     )
-    return result if is_traced(result) else to_device(result, device_of(net))
+    return as_result(result, net)
 
 
 def arrived(net: Network, sources: States, targets: States, times: ArrayLike) -> np.ndarray:
     """Return the share that has reached the targets by each time, from w in the sources."""
     require_network(net)
-    masks = disjoint_sets(net, {"sources": sources, "targets": targets})
-    absorbing = net.with_rates(np.where(masks[1][known_edges(net)[0]], 0.0, net.rates))
-    return np.asarray(propagate(absorbing, source_weights(net, masks[0]), times)) @ masks[1]
+    is_source, is_target = disjoint_sets(net, {"sources": sources, "targets": targets})
+    rates = rate_list(net)
+    absorbing = net.with_rates(rates.zeroed(is_target[rates.sources]).values)
+    return np.asarray(propagate(absorbing, source_weights(net, is_source), times)) @ is_target
 
 
-def source_weights(net: Network, is_source: np.ndarray) -> Array:
-    size = net.num_states
-    states = is_source.nonzero()[0]
-    if len(states) > 1 and net.energies is not None:
-        part = of_present_edges(
-            lambda sources, targets, _: components(adjacency(size, sources, targets)),
-            *known_edges(net),
-            net.rates,
-        )
-        require_together(net, part, np.full(size, states[0]), is_source, "sources")
-    return shares_within(net, is_source.astype(int), np.array([False, True]), "sources")
+def _from_one_source(
+    rates: RateList, masks: np.ndarray, between: FirstPassage, success_rate: Array
+) -> tuple[Array, Array]:
+    """Return the mean time to the targets, and whether the arrival is sure, with no second solve.
 
+    Each excursion ends at the targets or back at the source, and `between` tells how long it takes.
+    """
+    is_source, is_target = masks
+    xp = namespace(rates.values)
+    leaving = rates.subset(is_source[rates.sources])
+    durations = between.mean_times[leaving.targets]
+    is_endless = xp.isinf(durations)
+    # For each unit of time at the source, this much passes in all.
+    elapsed = 1 + (leaving.values * xp.where(is_endless, 0.0, durations)).sum()
 
-def _arrives(net: Network, masks: np.ndarray, steady_state_rate: Array) -> Array:
-    """Tell whether the one source can reach the targets at all, though the rate may underflow."""
-    if not is_traced(steady_state_rate) and steady_state_rate > 0:
-        return np.True_
-    return of_present_edges(
-        lambda sources, targets, _: can_reach(masks[1], sources, targets)[masks[0]].any(),
-        *known_edges(net),
-        net.rates,
-    )
+    # A rate of zero may have underflowed, so only the edges can tell that there is no path.
+    has_path: Array = np.True_
+    if is_traced(success_rate) or not success_rate > 0:
+        has_path = rates.ask_host(lambda present: can_reach(is_target, present)[is_source].any())
+    arrives = has_path & ~(is_endless & (leaving.values > 0)).any()
+    with np.errstate(all="ignore"):
+        return in_range(divide(elapsed, xp.where(arrives, success_rate, 1.0)))[None], arrives

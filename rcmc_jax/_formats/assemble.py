@@ -6,10 +6,10 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._network import units
-from .._network.balance import components
-from .._network.classes import adjacency
-from .._network.energies import Energies, highest_ends
-from .._network.network import Network, checked_labels, finish, from_landscape, submerged_remark
+from .._network.classes import components_of
+from .._network.energies import Energies, highest_ends, submerged_remark
+from .._network.labels import checked_labels
+from .._network.network import Network, finish, from_landscape, rate_list
 from .contents import Contents, Landscape, Rates
 from .names import lookalike_remark
 from .pathsample import PLACEHOLDER_REMEDY
@@ -94,7 +94,7 @@ def _from_landscape(
     if not np.isfinite(np.append(energies.states, peaks)).all():
         raise InputError("an energy overflows a double.")
     try:
-        return from_landscape(energies, contents.labels, None)
+        return from_landscape(energies, contents.labels)
     except InputError as error:
         if not contents.entropic_terms:
             raise
@@ -103,23 +103,19 @@ def _from_landscape(
 
 def _underflow_remark(network: Network, stated: np.ndarray, contents: Contents) -> str | None:
     """Say so if rates that the file has, but a double cannot hold, were all that joined states."""
-    sources, targets, rates = map(np.asarray, (network.sources, network.targets, network.rates))
-    lost = stated & (rates == 0)
+    rates = rate_list(network)
+    is_present = rates.values > 0
+    lost = stated & ~is_present
     if not lost.any():
         return None
-
-    def parts(joined: np.ndarray) -> int:
-        graph = adjacency(network.num_states, sources[joined], targets[joined])
-        return int(components(graph).max()) + 1
-
-    before = parts(lost | (rates > 0))
-    after = parts(rates > 0)
+    before = components_of(rates.subset(lost | is_present)).max() + 1
+    after = components_of(rates.subset(is_present)).max() + 1
     if after == before:
         return None
     causes = "a wrong unit, too low a temperature, or placeholder values in the file"
     if isinstance(contents, Landscape) and contents.entropic_terms:
         causes += f"; {PLACEHOLDER_REMEDY}"
     return (
-        f"{lost.sum():,} of {(lost | (rates > 0)).sum():,} {UNDERFLOW}, which cuts the "
+        f"{lost.sum():,} of {(lost | is_present).sum():,} {UNDERFLOW}, which cuts the "
         f"network into {after:,} parts instead of {before:,}. Likely causes are {causes}."
     )

@@ -9,9 +9,9 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Matrix
 from .._base.errors import FormatError, InputError, RCMCError
 from .._base.memory import require_memory
+from .._base.types import Matrix
 from .._network.rate_matrix import check_values, matrix_entries
 from .contents import Options, Rates, require_plausible
 from .orientation import oriented

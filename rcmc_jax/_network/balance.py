@@ -1,4 +1,4 @@
-"""Connected components and detailed balance. Host code, in logarithms."""
+"""Detailed balance, measured in logarithms. Host code."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,8 @@ import scipy.sparse as sp
 
 from .._base.errors import warn
 from .._base.precision import TINY
+from .classes import adjacency, components, search_from
+from .labels import Labels
 
 # Rates printed with three digits move ln(flux ratio) by up to this much for each edge of a cycle.
 _ROUNDING_PER_EDGE = 0.005
@@ -28,11 +30,12 @@ class Balance(NamedTuple):
     violated_pair: tuple[int, int] | None
 
 
-def components(rates: sp.csr_array, connection: str = "weak") -> np.ndarray:
-    """Label each state with its connected component."""
-    from scipy.sparse import csgraph  # Slow to import, and most runs never need it.
+class _Potential(NamedTuple):
+    """For each state: ln pi along a breadth-first forest, its depth there, and its tree."""
 
-    return csgraph.connected_components(rates, connection=connection)[1]
+    log_pi: np.ndarray
+    depth: np.ndarray
+    tree: np.ndarray
 
 
 def measure_balance(rates: sp.csr_array, log_stationary: np.ndarray | None = None) -> Balance:
@@ -44,21 +47,20 @@ def measure_balance(rates: sp.csr_array, log_stationary: np.ndarray | None = Non
     reverse = rates[targets, sources] if rates.nnz else np.zeros(0)
     paired = reverse > 0
     log_ratios = log_rates[paired] - np.log(reverse[paired])
-    pairs = sources[paired], targets[paired]
-    derived, depth, group = _walk_forest(*pairs, log_ratios, rates.shape[0])
+    starts, ends = sources[paired], targets[paired]
+    derived, depth, tree = _walk_forest(starts, ends, log_ratios, rates.shape[0])
     log_pi = derived if log_stationary is None else log_stationary
 
     mismatch = np.zeros(rates.nnz)
-    mismatch[paired] = np.abs(log_ratios + log_pi[pairs[0]] - log_pi[pairs[1]])
+    mismatch[paired] = np.abs(log_ratios + log_pi[starts] - log_pi[ends])
     excess = mismatch - _CLEAR_VIOLATION - _ROUNDING_PER_EDGE * (depth[sources] + depth[targets])
     if not paired.all():
         # A one-way step is the limit of a very slow reverse, unless it lies on a cycle that
         # implies a reverse as fast as rates that the matrix does hold.
         cycle = components(rates, "strong")
         # Between two trees the fall in pi is unknown, but a cycle can regain only what they span.
-        fall = np.where(
-            group[sources] == group[targets], log_pi[targets] - log_pi[sources], np.ptp(log_pi)
-        )
+        same_tree = tree[sources] == tree[targets]
+        fall = np.where(same_tree, log_pi[targets] - log_pi[sources], np.ptp(log_pi))
         missing = log_rates - fall > max(log_rates.min() - 1, np.log(TINY) + 1)
         excess[~paired & (cycle[sources] == cycle[targets]) & missing] = np.inf
 
@@ -67,12 +69,17 @@ def measure_balance(rates: sp.csr_array, log_stationary: np.ndarray | None = Non
             return None
         return int(sources[scores.argmax()]), int(targets[scores.argmax()])
 
-    one_way = int((~paired).sum())
-    largest = float(mismatch.max(initial=0.0))
-    return Balance(log_pi, largest, worst(mismatch), one_way, worst(~paired), worst(excess))
+    return Balance(
+        log_stationary=log_pi,
+        mismatch=float(mismatch.max(initial=0.0)),
+        worst_pair=worst(mismatch),
+        one_way=int((~paired).sum()),
+        one_way_pair=worst(~paired),
+        violated_pair=worst(excess),
+    )
 
 
-def warn_if_unbalanced(rates: sp.csr_array, labels: "range | tuple[str, ...]") -> None:
+def warn_if_unbalanced(rates: sp.csr_array, labels: Labels) -> None:
     if pair := measure_balance(rates).violated_pair:
         warn(
             f"Detailed balance is clearly violated, on a cycle through states {labels[pair[0]]} "
@@ -83,23 +90,18 @@ def warn_if_unbalanced(rates: sp.csr_array, labels: "range | tuple[str, ...]") -
 
 def _walk_forest(
     sources: np.ndarray, targets: np.ndarray, log_ratios: np.ndarray, size: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return ln pi, the depth in a breadth-first forest, and the tree, for each state."""
-    from scipy.sparse import csgraph
-
-    group = components(sp.csr_array((np.ones(len(sources)), (sources, targets)), (size, size)))
-    # One more state, next to a root of each tree, lets a single search reach them all.
-    roots = np.unique(group, return_index=True)[1]
-    ends = np.append(sources, np.full(len(roots), size)), np.append(targets, roots)
-    graph = sp.csr_array((np.ones(len(ends[0])), ends), (size + 1, size + 1))
-    parent = csgraph.breadth_first_order(graph, size)[1]
-    parent[size] = size
+) -> _Potential:
+    tree = components(adjacency(size, sources, targets))
+    _, roots = np.unique(tree, return_index=True)
+    # The roots hang from one more state, which is its own parent.
+    parent = np.append(search_from(roots, size, sources, targets).parent, size)
     in_tree = parent[targets] == sources
-    log_pi, depth = np.zeros(size + 1), np.zeros(size + 1)
+    log_pi, depth = np.zeros((2, size + 1))
     log_pi[targets[in_tree]] = log_ratios[in_tree]
     depth[targets[in_tree]] = 1
+    # Each pass doubles the length of the paths that are summed.
     while (parent != size).any():
-        log_pi = log_pi + log_pi[parent]
-        depth = depth + depth[parent]
+        log_pi += log_pi[parent]
+        depth += depth[parent]
         parent = parent[parent]
-    return log_pi[:size], depth[:size], group
+    return _Potential(log_pi[:size], depth[:size], tree)

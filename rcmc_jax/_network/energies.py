@@ -1,4 +1,4 @@
-"""Energy landscapes, and their Eyring rates."""
+"""Energy landscapes, and their Eyring rates. Host or traced code."""
 
 from dataclasses import dataclass, field
 
@@ -6,10 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._base.arrays import Array, ArrayLike, is_traced, namespace
+from .._base.arrays import is_traced, namespace
 from .._base.checks import require
 from .._base.errors import InputError
 from .._base.numerics import divide
+from .._base.types import Array, ArrayLike
 
 
 @jax.tree_util.register_dataclass
@@ -66,3 +67,13 @@ def eyring_rates(energies: Energies) -> tuple[Array, Array, Array]:
         heights = divide(barriers, energies.thermal_energy)
         rates = xp.where(sources == targets, 0.0, xp.exp(xp.log(energies.prefactor) - heights))
     return sources, targets, rates
+
+
+def submerged_remark(states: np.ndarray, edges: np.ndarray, peaks: np.ndarray) -> str | None:
+    depth = np.where(edges[:, 0] == edges[:, 1], 0.0, highest_ends(states, edges) - peaks)
+    if not (depth > 0).any():
+        return None
+    return (
+        f"Transition states below an end state: {(depth > 0).sum():,}, by up to {depth.max():.4g}. "
+        "They are kept; clamp_barriers (--clamp-barriers) raises each to its higher end."
+    )

@@ -1,7 +1,5 @@
-"""A reaction network: states, and the rate constants between them."""
+"""A reaction network: states, and the rate constants between them. Host or traced code."""
 
-import difflib
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,22 +10,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.alarms import warn_if
-from .._base.arrays import (
-    Array,
-    ArrayLike,
-    Device,
-    Matrix,
-    device_of,
-    is_traced,
-    known_on_host,
-    namespace,
-    to_device,
-)
+from .._base.arrays import device_of, is_traced, known_on_host, namespace, to_device
 from .._base.checks import finite_vector, positive_scalar, require
 from .._base.errors import InputError, TracedError, warn
 from .._base.precision import TINY, require_x64
+from .._base.types import Array, ArrayLike, Device, Matrix
 from . import units
-from .energies import Energies, checked_edges, eyring_rates, highest_ends
+from .energies import Energies, checked_edges, eyring_rates, highest_ends, submerged_remark
+from .labels import Labels, checked_labels, unknown_label
+from .rate_list import RateList
 from .rate_matrix import off_diagonal_rates
 
 
@@ -54,7 +45,7 @@ class Network:
     log_stationary: Array | None
     energies: Energies | None
     num_states: int = field(metadata={"static": True})
-    _labels: range | tuple[str, ...] = field(metadata={"static": True})
+    _labels: Labels = field(metadata={"static": True})
 
     @classmethod
     def from_rates(
@@ -83,9 +74,8 @@ class Network:
             if not is_traced(pi):
                 require(pi > 0, pi, "stationary", "it must be positive, or be left out")
             log_stationary = jnp.log(pi) if is_traced(pi) else np.log(pi)
-        network = cls(
-            sources, targets, rates, log_stationary, None, size, checked_labels(labels, size)
-        )
+        names = checked_labels(labels, size)
+        network = cls(sources, targets, rates, log_stationary, None, size, names)
         return finish(network, device_of(K))
 
     @classmethod
@@ -190,18 +180,9 @@ class Network:
 
     def index(self, label: object) -> int:
         """Return the position of the state with this label."""
-        text = str(label)
-        if text in self._index_of:
-            return self._index_of[text]
-        if isinstance(self._labels, range):
-            hint = f"The labels run from {self._labels[0]} to {self._labels[-1]}"
-            near = difflib.get_close_matches(text, self.labels[:20_000], cutoff=0.5)
-        else:
-            hint = f"The labels start with {', '.join(map(repr, self.labels[:5]))}"
-            folded = {name.casefold(): name for name in self.labels}
-            near = [folded[x] for x in difflib.get_close_matches(text.casefold(), folded, 3, 0.5)]
-        nearest = f"; the nearest are {', '.join(map(repr, near))}" if near else ""
-        raise InputError(f"No state is labelled {text!r}. {hint}{nearest}.")
+        if label not in self:
+            raise unknown_label(str(label), self._labels)
+        return self._index_of[str(label)]
 
     def __contains__(self, label: object) -> bool:
         return str(label) in self._index_of
@@ -229,15 +210,16 @@ def rates_by_source(network: Network) -> sp.csr_array:
     return matrix
 
 
-def known_edges(network: Network) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sources and the targets, for work whose order depends on them."""
+def rate_list(network: Network) -> RateList:
+    """Return the rates, for work whose order depends on their ends."""
     if is_traced(network.sources, network.targets):
         raise TracedError(
             "The network's edges are traced, but must be known. Close over the network, or over "
             "its edges, and pass only numbers as arguments: build it inside the traced function "
             "with net.with_energies or net.with_rates."
         )
-    return np.asarray(network.sources), np.asarray(network.targets)
+    sources, targets = np.asarray(network.sources), np.asarray(network.targets)
+    return RateList(network.num_states, sources, targets, known_on_host(network.rates))
 
 
 def require_network(network: object) -> None:
@@ -249,13 +231,15 @@ def require_network(network: object) -> None:
         )
 
 
-def from_landscape(energies: Energies, labels: Iterable[object] | None, device: Device) -> Network:
+def from_landscape(
+    energies: Energies, labels: Iterable[object] | None, device: Device | None = None
+) -> Network:
     size = len(energies.states)
+    names = checked_labels(labels, size)
     sources, targets, rates = eyring_rates(energies)
     if not is_traced(rates) and np.isinf(rates).any():
         at = int(np.isinf(rates).argmax())
         edge = at % len(energies.edges)
-        names = checked_labels(labels, size)
         depth = energies.states[sources[at]] - energies.transition_states[edge]
         raise InputError(
             f"The rate from state {names[sources[at]]} to {names[targets[at]]} overflows: "
@@ -263,10 +247,7 @@ def from_landscape(energies: Energies, labels: Iterable[object] | None, device: 
             "unit and the temperature, or use clamp_barriers."
         )
     log_stationary = (energies.states.min() - energies.states) / energies.thermal_energy
-    network = Network(
-        sources, targets, rates, log_stationary, energies, size, checked_labels(labels, size)
-    )
-    return finish(network, device)
+    return finish(Network(sources, targets, rates, log_stationary, energies, size, names), device)
 
 
 def finish(network: Network, device: Device = None) -> Network:
@@ -286,31 +267,9 @@ def finish(network: Network, device: Device = None) -> Network:
                 "overflows; use a smaller unit of time."
             )
         network = replace(network, rates=np.where(rates < TINY, 0.0, rates))
-    ends = {name: getattr(network, name).astype(np.int32) for name in ("sources", "targets")}
+    network = replace(
+        network, sources=network.sources.astype(np.int32), targets=network.targets.astype(np.int32)
+    )
     return jax.tree.map(
-        lambda x: x if is_traced(x) else to_device(np.array(x), device), replace(network, **ends)
+        lambda leaf: leaf if is_traced(leaf) else to_device(np.array(leaf), device), network
     )
-
-
-def submerged_remark(states: np.ndarray, edges: np.ndarray, peaks: np.ndarray) -> str | None:
-    depth = np.where(edges[:, 0] == edges[:, 1], 0.0, highest_ends(states, edges) - peaks)
-    if not (depth > 0).any():
-        return None
-    return (
-        f"Transition states below an end state: {(depth > 0).sum():,}, by up to {depth.max():.4g}. "
-        "They are kept; clamp_barriers (--clamp-barriers) raises each to its higher end."
-    )
-
-
-def checked_labels(labels: Iterable[object] | None, size: int) -> range | tuple[str, ...]:
-    if labels is None:
-        return range(size)
-    if isinstance(labels, np.ndarray | jax.Array):
-        labels = labels.tolist()
-    names = labels if isinstance(labels, range) else tuple(map(str, labels))  # type: ignore[arg-type]
-    if len(names) != size:
-        raise InputError(f"There are {len(names)} labels for {size} states; give one for each.")
-    if isinstance(names, tuple) and len(set(names)) != size:
-        repeated = Counter(names).most_common(1)[0][0]
-        raise InputError(f"The label {repeated!r} names several states; labels must differ.")
-    return names

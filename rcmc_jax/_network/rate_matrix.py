@@ -1,4 +1,4 @@
-"""Turn a rate matrix, in any of the accepted containers, into a checked list of rates."""
+"""From a rate matrix, in any container, to a checked list of rates. Host or traced code."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.alarms import warn_if
-from .._base.arrays import Array, Matrix, is_traced, namespace
+from .._base.arrays import is_traced, namespace
 from .._base.checks import real_array
 from .._base.errors import InputError, warn
+from .._base.types import Array, Matrix
 
 # How far a diagonal entry may be from its column's sum: float32 passes silently, and anything
 # that rounding to three digits could not explain is an error.
@@ -62,9 +63,8 @@ def off_diagonal_rates(matrix: Matrix) -> MatrixEntries:
             "pass K.T."
         )
     if by_column[worst] > rounding_tolerance(values):
-        given, total = (
-            values[(columns == worst) & x].sum() for x in (rows == worst, rows != worst)
-        )
+        given = values[(columns == worst) & (rows == worst)].sum()
+        total = values[(columns == worst) & (rows != worst)].sum()
         problem = f"K[{worst}, {worst}] is {given}, but the rates out of that state sum to {total}"
         if by_column[worst] > _THREE_DIGITS:
             if remark := probability_remark(entries):
@@ -98,7 +98,8 @@ def matrix_entries(matrix: Matrix) -> MatrixEntries:
         values = real_array(matrix.data, "K")
         # BCOO pads with indices that are out of range.
         inside = (pairs < size).all(axis=1)
-        rows, columns, values = (xp.where(inside, x, 0) for x in (*pairs.T, values))
+        rows, columns = xp.where(inside[:, None], pairs, 0).T
+        values = xp.where(inside, values, 0)
         if xp is jnp:
             return MatrixEntries(size, rows, columns, values)
         matrix = sp.coo_array((values, (rows, columns)), shape=matrix.shape)

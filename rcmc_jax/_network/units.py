@@ -1,7 +1,7 @@
 """Units of energy and of time, and the two constants of an Eyring rate."""
 
-from .._base.arrays import Array
 from .._base.errors import InputError
+from .._base.types import Array
 
 _BOLTZMANN = 1.380649e-23
 _PLANCK = 6.62607015e-34

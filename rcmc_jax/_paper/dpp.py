@@ -1,4 +1,4 @@
-"""Greedy MAP inference for determinantal point processes, and pivoted Cholesky factors."""
+"""Greedy MAP inference for determinantal point processes, and pivoted Cholesky. Host code."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,12 @@ import jax
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Matrix, device_of, to_device
+from .._base.arrays import device_of, to_device
 from .._base.checks import bounded_option, concrete, one_of, real_array, require
 from .._base.errors import InputError, warn
 from .._base.memory import require_memory
 from .._base.precision import EPSILON, TINY, require_x64
+from .._base.types import Matrix
 from .._elimination.ranking import scalar_rank
 from .fast_greedy import Cholesky, Rules, fast_greedy
 from .gaussian import gaussian_elimination
@@ -86,9 +87,8 @@ def _checked(kernel: Matrix, name: str) -> np.ndarray:
     require(np.isfinite(matrix), matrix, name, "it must be finite")
     scale = np.sqrt(np.abs(matrix.diagonal()))
     bound = np.outer(scale, scale)
-    require(
-        np.abs(matrix - matrix.T) <= _SLACK * bound, matrix, name, "the matrix must be symmetric"
-    )
+    is_symmetric = np.abs(matrix - matrix.T) <= _SLACK * bound
+    require(is_symmetric, matrix, name, "the matrix must be symmetric")
     plausible = np.abs(matrix) <= (1 + _SLACK) * bound
     np.fill_diagonal(plausible, matrix.diagonal() >= 0)
     require(plausible, matrix, name, "the matrix must be positive semi-definite")
@@ -98,9 +98,8 @@ def _checked(kernel: Matrix, name: str) -> np.ndarray:
 def _rules(matrix: np.ndarray, tolerance: float, limit: int) -> Rules:
     size = len(matrix)
     floor = 32 * size * EPSILON * matrix.diagonal()
-    return Rules(
-        np.ones(size), scalar_rank(max(tolerance, TINY)), limit, floor, np.full(size, size)
-    )
+    lowest_rank = scalar_rank(max(tolerance, TINY))
+    return Rules(np.ones(size), lowest_rank, limit, floor, component=np.full(size, size))
 
 
 def _on_host(result: Cholesky) -> Cholesky:

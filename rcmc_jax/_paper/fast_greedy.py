@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .._base.arrays import Array, round_up
+from .._base.sizes import round_up
+from .._base.types import Array
 from .._elimination.ranking import rank
 
 # Inner products read the factor in strips of this many columns, and only the filled strips.
@@ -32,9 +33,9 @@ class Rules(NamedTuple):
 
 
 class Cholesky(NamedTuple):
-    """A partial factor, of which `count` pivots and rows are used."""
+    """A partial factor, of whose pivots and rows the first are `used`."""
 
-    count: Array
+    used: Array
     pivots: Array
     # Row l is column l of the paper's C.
     columns: Array
@@ -67,7 +68,7 @@ class Progress(NamedTuple):
     def advance(self, column: Array, diagonal: Array, rules: Rules) -> "Progress":
         """Store the pivot with its column and the new diagonal, and choose the next one."""
         old = self.factor
-        j = self.factor.count
+        j = old.used
         s = self.s
         column = column.at[s].set(jnp.sqrt(old.diagonal[s]))
         factor = Cholesky(j + 1, old.pivots.at[j].set(s), old.columns.at[j].set(column), diagonal)
@@ -76,14 +77,15 @@ class Progress(NamedTuple):
     @classmethod
     def _choose(cls, factor: Cholesky, chosen: Array, rules: Rules) -> "Progress":
         ranks = rank(gains(factor.diagonal, chosen, rules))
-        goes_on = (ranks.max() >= rules.lowest_rank) & (factor.count < rules.limit)
+        goes_on = (ranks.max() >= rules.lowest_rank) & (factor.used < rules.limit)
         return cls(factor, chosen, jnp.argmax(ranks), goes_on)
 
 
 def gains(diagonal: Array, chosen: Array, rules: Rules) -> Array:
     """Return d / pi, or zero for a state that cannot be chosen."""
     size = len(diagonal)
-    left = jnp.zeros(size + 1, int).at[rules.component].add((~chosen).astype(int)).at[size].set(2)
+    left = jnp.zeros(size + 1, int).at[rules.component].add((~chosen).astype(int))
+    left = left.at[size].set(2)
     allowed = ~chosen & (diagonal > rules.floor) & (left[rules.component] > 1)
     return jnp.where(allowed, diagonal / rules.pi, 0.0)
 
@@ -97,7 +99,7 @@ def fast_greedy(matrix: Array, rules: Rules, capacity: int) -> Cholesky:
             rows = lax.dynamic_slice_in_dim(loop.factor.columns, strip * _STRIP, _STRIP)
             return total + rows[:, loop.s] @ rows
 
-        strips = (loop.factor.count + _STRIP - 1) // _STRIP
+        strips = (loop.factor.used + _STRIP - 1) // _STRIP
         products = lax.fori_loop(0, strips, add_strip, jnp.zeros(len(matrix)))
         column = loop.column_of(matrix[loop.s] - products)
         return loop.advance(column, loop.factor.diagonal - column**2, rules)

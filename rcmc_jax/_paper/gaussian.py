@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .._base.arrays import Array
+from .._base.types import Array
 from .fast_greedy import Cholesky, Progress, Rules
 
 

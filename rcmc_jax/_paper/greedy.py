@@ -6,14 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .._base.arrays import Array
+from .._base.types import Array
 from .._elimination.ranking import rank
 
 
 class Pivots(NamedTuple):
-    """The result of a jitted method. Arrays have n entries or rows, of which `count` are used."""
+    """A jitted method's result. Arrays have n entries or rows, of which the first are `used`."""
 
-    count: Array
+    used: Array
     states: Array
     escape: Array
     outflow: Array
@@ -46,10 +46,10 @@ def greedy(rates: Array, lowest_rank: Array) -> Pivots:
 
     def eliminate(loop: _Loop) -> _Loop:
         pivots = loop.pivots
-        j = loop.pivots.count
+        j = pivots.used
         s = loop.s
         pivots = Pivots(
-            count=j + 1,
+            used=j + 1,
             states=pivots.states.at[j].set(s),
             escape=pivots.escape.at[j].set(loop.escape),
             outflow=pivots.outflow.at[j].set(loop.outflow),

@@ -4,7 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.errors import InputError
-from .._network.balance import components, measure_balance
+from .._network.balance import measure_balance
+from .._network.classes import components
 from .._network.network import Network
 
 # The largest |ln(forward flux / backward flux)| that still counts as balance.

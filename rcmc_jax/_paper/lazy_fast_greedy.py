@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Matrix
+from .._base.types import Matrix
 from .._elimination.ranking import scalar_rank
 from .._elimination.result import Counters
 from . import lazy_kernels as kernels
@@ -127,7 +127,7 @@ def lazy_fast_greedy(
         # on c_j hold only if it is not counted, or computed, twice.
         if updated_at[u] != j:
             updated_at[u] = j
-            iterations[j] = iterations[j] + 1
+            iterations[j] += 1
             row, known = factor.update_row(u)
             m_offdiag += (j * (j - 1) - known * (known - 1)) // 2
             diagonal[u] = method.update(u, row, known, diagonal[u])

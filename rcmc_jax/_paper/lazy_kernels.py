@@ -8,7 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .._base.arrays import ONE_THREAD, Array, round_up
+from .._base.batching import ONE_THREAD
+from .._base.sizes import round_up
+from .._base.types import Array
 
 # Entries whose inner products are computed together.
 GROUP = 32

@@ -1,4 +1,4 @@
-"""The relaxing heuristic of the paper's section 5: subtract where little can cancel."""
+"""The relaxing heuristic of the paper's section 5: subtract where little cancels. Host code."""
 
 import numpy as np
 

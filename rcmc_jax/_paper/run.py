@@ -1,28 +1,23 @@
-"""Run the paper's five methods on a concrete network, and hand their factor to Step 2."""
+"""Run the paper's five methods on a concrete network, and return the elimination. Host code."""
 
+import jax
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Array, shareable_zeros, to_device
+from .._base.arrays import shareable_zeros, to_device
 from .._base.errors import AccuracyError, warn
 from .._base.memory import require_memory
 from .._elimination.ranking import lowest_rank
 from .._elimination.result import Counters, DenseFactor, Elimination
 from .._elimination.triangular import extend_factor
 from .._network.network import Network
+from .cancellation import LOST_DIGITS, has_lost_digits, leaks
 from .fast_greedy import Rules, fast_greedy
 from .greedy import greedy
 from .laplacian import laplacian
 from .lazy_fast_greedy import Diagonal, LazyFactor, SubtractedDiagonal, lazy_fast_greedy
 from .relaxed_stable_lazy_fast_greedy import RelaxedDiagonal
 from .stable_lazy_fast_greedy import StableDiagonal
-
-# A subtracted diagonal that has shrunk to this share of its first value keeps under eight digits.
-_LOST_BELOW = 1e-8
-LOST_DIGITS = (
-    "A diagonal entry has lost its digits to cancellation, so pivots, times and yields may be "
-    'wrong. Use a stable method, such as the default method="sparse".'
-)
 
 
 def require_dense_memory(size: int, method: str) -> None:
@@ -31,25 +26,14 @@ def require_dense_memory(size: int, method: str) -> None:
     require_memory(8.0 * matrices * size**2, what, 'Use the default, method="sparse".')
 
 
-def has_lost_digits(first: Array, latest: Array, pi: Array, t_max: Array) -> Array:
-    """Mark the diagonals that cancelled, where their error could reach a rate that matters."""
-    return (latest < _LOST_BELOW * first) & (_LOST_BELOW * (first / pi) > 1 / t_max)
-
-
-def leaks(outflow: Array) -> Array:
-    """Mark the pivots whose diagonal is not the sum of their column: errors can be inherited."""
-    return ~(abs(outflow.sum(axis=1) - 1) <= _LOST_BELOW)
-
-
 def run_greedy(sparse_rates: sp.csr_array, t_max: float) -> Elimination:
     rates = sparse_rates.toarray(out=shareable_zeros(*sparse_rates.shape))
-    count, *arrays = map(np.asarray, greedy(to_device(rates), lowest_rank(t_max)))
-    steady, escape, outflow, inflow = (array[:count] for array in arrays)
-    factor = _empty_factor(steady, len(rates))
-    for j in range(count):
-        factor.outflow[j, : len(rates)] = outflow[j, factor.members]
-        factor.inflow[j, : len(rates)] = inflow[j, factor.members]
-    return _elimination(factor, escape, {})
+    pivots = jax.tree.map(np.asarray, greedy(to_device(rates), lowest_rank(t_max)))
+    factor = _empty_factor(pivots.states[: pivots.used], len(rates))
+    for j in range(factor.count):
+        factor.outflow[j, : len(rates)] = pivots.outflow[j, factor.members]
+        factor.inflow[j, : len(rates)] = pivots.inflow[j, factor.members]
+    return _elimination(factor, pivots.escape[: factor.count], {})
 
 
 def run_cholesky(

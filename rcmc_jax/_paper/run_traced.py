@@ -7,16 +7,17 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._base.alarms import warn_if
-from .._base.arrays import Array, round_up
 from .._base.precision import TINY
+from .._base.sizes import round_up
+from .._base.types import Array
 from .._elimination.frozen import Vectors, frozen_elimination
 from .._elimination.ranking import rank
 from .._elimination.result import PANEL
 from .._network.network import Network
+from .cancellation import LOST_DIGITS, has_lost_digits, leaks
 from .fast_greedy import Rules, fast_greedy
 from .greedy import Pivots, greedy
 from .laplacian import BALANCE_TOLERANCE, BOTTOM, TOP
-from .run import LOST_DIGITS, has_lost_digits, leaks
 
 
 def eliminate_traced(network: Network, t_max: Array, method: str) -> Pivots:
@@ -34,10 +35,13 @@ def eliminate_traced(network: Network, t_max: Array, method: str) -> Pivots:
     members = jnp.argsort(step, stable=True)
     padding = (0, round_up(size, PANEL) - size)
     rates = jnp.pad(rates[members][:, members], padding)
-    outflow, inflow = (jnp.pad(x[:, members], padding) for x in (pivots.outflow, pivots.inflow))
-    escape = jnp.pad(pivots.escape, padding, constant_values=1.0)
-    outflow, inflow, escape = _as_function_of(rates, pivots.count, Vectors(outflow, inflow, escape))
-    return Pivots(pivots.count, members, escape[:size], outflow, inflow)
+    vectors = Vectors(
+        outflow=jnp.pad(pivots.outflow[:, members], padding),
+        inflow=jnp.pad(pivots.inflow[:, members], padding),
+        escape=jnp.pad(pivots.escape, padding, constant_values=1.0),
+    )
+    outflow, inflow, escape = _as_function_of(rates, pivots.used, vectors)
+    return Pivots(pivots.used, members, escape[:size], outflow, inflow)
 
 
 @jax.custom_jvp
@@ -51,19 +55,20 @@ def _factor_jvp(
     primals: tuple[Array, Array, Vectors], tangents: tuple[Array, Array, Vectors]
 ) -> tuple[Vectors, Vectors]:
     rates, count, _ = primals
-    _, change = jax.jvp(
-        lambda x: frozen_elimination(jnp.stack([x, x.T]), count)[0], (rates,), (tangents[0],)
-    )
+
+    def vectors_of(rates: Array) -> Vectors:
+        return frozen_elimination(jnp.stack([rates, rates.T]), count)[0]
+
+    _, change = jax.jvp(vectors_of, (rates,), tangents[:1])
     return _as_function_of(*primals), change
 
 
-def _fast_greedy(rates: Array, log_pi: Array | None, t_max: Array, lowest_rank: Array) -> Pivots:
-    size = len(rates)
-    component, derived = _walk(rates)
-    log_pi = derived if log_pi is None else log_pi
+def _scaled_weights(rates: Array, log_pi: Array, component: Array) -> tuple[Array, Array]:
+    """Return the off-diagonal part of -L, and pi, scaled as `laplacian` scales them."""
     log_flux = jnp.log(rates) + log_pi[:, None]
     heights = log_pi + jnp.log(jnp.maximum(rates.sum(axis=1), 1.0))
-    log2_pi = (log_pi - jax.ops.segment_max(heights, component, size)[component]) / jnp.log(2.0)
+    top = jax.ops.segment_max(heights, component, len(rates))
+    log2_pi = (log_pi - top[component]) / jnp.log(2.0)
     pi = jnp.ldexp(jnp.exp2(log2_pi % 1.0), jnp.floor(log2_pi).astype(int) + TOP)
     weights = jnp.triu(rates * pi[:, None])
     weights = weights + weights.T
@@ -73,7 +78,13 @@ def _fast_greedy(rates: Array, log_pi: Array | None, t_max: Array, lowest_rank: 
         "Detailed balance fails, or L leaves the range of a double, so the results of "
         'method="fast_greedy" are invalid. Use method="greedy", or the default with refactor.',
     )
+    return weights, pi
 
+
+def _fast_greedy(rates: Array, log_pi: Array | None, t_max: Array, lowest_rank: Array) -> Pivots:
+    size = len(rates)
+    component, derived = _walk(rates)
+    weights, pi = _scaled_weights(rates, derived if log_pi is None else log_pi, component)
     first = weights.sum(axis=1)
     rules = Rules(pi, lowest_rank, size, jnp.zeros(size), component)
     count, states, columns, diagonal = fast_greedy(jnp.diag(first) - weights, rules, size)

@@ -1,4 +1,4 @@
-"""A segment tree over the non-negative reals with addition: range sums with no subtraction."""
+"""A segment tree over the non-negative reals: range sums with no subtraction. Host code."""
 
 from collections.abc import Sequence
 
@@ -22,13 +22,13 @@ class SegmentTree:
     def sum(self, start: int, stop: int) -> float:
         """Return the sum of `values[start:stop]`."""
         total = 0.0
-        start = start + self.size
-        stop = stop + self.size
+        start += self.size
+        stop += self.size
         while start < stop:
             if start % 2:
                 total += self._nodes[start]
             if stop % 2:
                 total += self._nodes[stop - 1]
             start = (start + 1) // 2
-            stop = stop // 2
+            stop //= 2
         return total

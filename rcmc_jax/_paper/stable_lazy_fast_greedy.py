@@ -5,11 +5,23 @@ which nothing cancels.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .lazy_fast_greedy import LazyFactor
 from .segment_tree import SegmentTree
+
+
+class _SteadyNeighbour(NamedTuple):
+    """A pivot s next to a state u."""
+
+    # Its index among the pivots, and its tree.
+    place: int
+    tree: SegmentTree
+    # The leaf of s in the tree of u, and the leaf of u in the tree of s.
+    leaf_of_s: int
+    leaf_of_u: int
 
 
 class StableDiagonal:
@@ -35,10 +47,11 @@ class StableDiagonal:
         j = len(row)
         tree = self.trees[u]
         compressed = -self.totals[:j]
-        for index, place, other, position in self._steady_neighbours(u):
-            compressed[place] = -(other.sum(0, position) + other.sum(position + 1, other.size))
-            if place >= known:
-                tree.update(index, 0.0)
+        for s in self._steady_neighbours(u):
+            all_but_u = s.tree.sum(0, s.leaf_of_u) + s.tree.sum(s.leaf_of_u + 1, s.tree.size)
+            compressed[s.place] = -all_but_u
+            if s.place >= known:
+                tree.update(s.leaf_of_s, 0.0)
 
         start, wanted = self.shortcut(row)
         compressed = self.compressed_rows[u] = self.factor.solve(start, compressed, wanted)
@@ -51,14 +64,14 @@ class StableDiagonal:
 
     def choose(self, s: int) -> None:
         self.compressed_rows.clear()
-        for _, place, other, position in self._steady_neighbours(s):
-            other.update(position, 0.0)
-            self.totals[place] = other.sum(0, other.size)
+        for earlier in self._steady_neighbours(s):
+            earlier.tree.update(earlier.leaf_of_u, 0.0)
+            self.totals[earlier.place] = earlier.tree.sum(0, earlier.tree.size)
         self.totals[self.factor.place[s]] = self.trees[s].sum(0, self.trees[s].size)
 
-    def _steady_neighbours(self, u: int) -> Iterator[tuple[int, int, SegmentTree, int]]:
-        """Yield each one's position in u's tree, its pivot number, its tree and u's position."""
+    def _steady_neighbours(self, u: int) -> Iterator[_SteadyNeighbour]:
         places = self.factor.place[self.neighbours[u]]
-        for index in (places >= 0).nonzero()[0].tolist():
-            s = self.neighbours[u][index]
-            yield index, places[index], self.trees[s], int(self.neighbours[s].searchsorted(u))
+        for leaf in (places >= 0).nonzero()[0].tolist():
+            s = self.neighbours[u][leaf]
+            leaf_of_u = int(self.neighbours[s].searchsorted(u))
+            yield _SteadyNeighbour(places[leaf], self.trees[s], leaf, leaf_of_u)

@@ -1,24 +1,22 @@
-"""Step 1: choose a method, run it, and wrap its result."""
+"""Step 1: check the arguments, run a method, and wrap its result. Host or traced code."""
+
+from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from .._base.arrays import Array, ArrayLike, device_of, is_traced, padded_size, to_device
+from .._base.arrays import device_of, is_traced, to_device
 from .._base.checks import bounded_option, concrete, one_of, positive_scalar
 from .._base.progress import progress
-from .._elimination.factor import NEVER, DenseBlock, Triangle
-from .._elimination.layout import make_factor
-from .._elimination.refactor_plan import plan_shape
-from .._elimination.result import Elimination
+from .._base.types import ArrayLike
 from .._network.balance import warn_if_unbalanced
 from .._network.network import Network, rates_by_source, require_network
 from .._paper import run as paper
-from .._paper.run_traced import eliminate_traced
-from .contraction import NEGLIGIBLE, Contraction, reference_times
+from .contract_traced import contract_traced
+from .contraction import Contraction
 from .pivots.sparse import sparse
 from .stats import Stats
-from .step1 import Step1, for_last_yields
+from .step1 import DEFAULT_EPSILON, NEGLIGIBLE, Step1, for_last_yields
 
 METHODS = (
     "sparse",
@@ -30,6 +28,9 @@ METHODS = (
 )
 OPTIONS = ("full", "last")
 _JITTED = ("greedy", "fast_greedy")
+_UNSTABLE = ("fast_greedy", "lazy_fast_greedy")
+# The others refuse a network without detailed balance.
+_WITHOUT_BALANCE = ("sparse", "greedy")
 
 
 def contract(
@@ -39,7 +40,7 @@ def contract(
     *,
     option: str = "full",
     negligible: float = NEGLIGIBLE,
-    epsilon: float = 1e-16,
+    epsilon: float = DEFAULT_EPSILON,
 ) -> Contraction:
     """Run Step 1 of RCMC: find the states that are steady by `t_max`.
 
@@ -77,11 +78,11 @@ def contract(
     if method != "sparse":
         paper.require_dense_memory(net.num_states, method)
     if method in _JITTED and is_traced(net, t_max):
-        return _contract_traced(net, t_max, method, option)
+        return contract_traced(net, t_max, method, option)
 
     rates = rates_by_source(net)
     t_max = concrete(t_max, "t_max")
-    if method in ("sparse", "greedy") and net.energies is None:
+    if method in _WITHOUT_BALANCE and net.energies is None:
         warn_if_unbalanced(rates, net._labels)
     with jax.core.eval_context(), progress("contracting"):
         if method == "sparse" and option == "last":
@@ -94,31 +95,18 @@ def contract(
             result = Step1.in_greedy_order(paper.run_cholesky(net, rates, t_max, method, epsilon))
 
     times = np.append(0.0, 1 / result.escape)
-    if method not in ("fast_greedy", "lazy_fast_greedy"):
+    if method not in _UNSTABLE:
         # Rates that tie to twelve digits are ordered by index.
         times = np.minimum(np.maximum.accumulate(times), t_max)
-    arrays = result.steady, times, np.int64(len(result.steady)), np.float64(t_max), result.factor
-    steady, times, count, t_max, factor = to_device(arrays, device_of(net))
-    stats = Stats(result.stats)
-    return Contraction(steady, times, count, stats, net, t_max, factor, result.plan_shape, option)
-
-
-@jax.jit(static_argnames=("method", "option"))
-def _contract_traced(net: Network, t_max: Array, method: str, option: str) -> Contraction:
-    size = net.num_states
-    count, members, escape, outflow, inflow = eliminate_traced(net, t_max, method)
-    chosen = jnp.arange(size) < count
-    empty = make_factor(Elimination(np.zeros(0, int), np.zeros(size), np.zeros(size, int)))
-    padded = jnp.pad(members, (0, len(outflow) - size), constant_values=padded_size(size + 1) - 1)
-    block = DenseBlock(
-        padded.astype(jnp.int32), count.astype(jnp.int32), Triangle.of(outflow), Triangle.of(inflow)
+    place = partial(to_device, device=device_of(net))
+    return Contraction(
+        steady=place(result.steady),
+        times=place(times),
+        count=place(np.int64(len(result.steady))),
+        stats=Stats(result.stats),
+        network=net,
+        t_max=place(np.float64(t_max)),
+        _factor=place(result.factor),
+        _plan_shape=result.plan_shape,
+        option=option,
     )
-    step = jnp.where(chosen, jnp.arange(size, dtype=jnp.int32), NEVER)
-    factor = empty._replace(
-        dense=block,
-        step=jnp.asarray(empty.step).at[members].set(step),
-        escape=jnp.asarray(empty.escape).at[members].set(escape),
-    )
-    steady = jnp.where(chosen, members, -1)[: size - 1]
-    times = reference_times(factor.escape, steady, count)
-    return Contraction(steady, times, count, Stats({}), net, t_max, factor, plan_shape(), option)

@@ -1,57 +1,31 @@
-"""The result of Step 1, and Step 2 on it."""
+"""The result of Step 1, and Step 2 on it. Host or traced code."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from .._base.alarms import warn_if
-from .._base.arrays import (
-    Array,
-    ArrayLike,
-    Selection,
-    device_of,
-    is_traced,
-    on_host,
-    pad_states,
-    take,
-    to_device,
-)
+from .._base.arrays import device_of, is_traced, on_host, pad_states, take, to_device
 from .._base.checks import concrete, indices, initial_vectors
 from .._base.errors import InputError
 from .._base.memory import require_memory
-from .._base.numerics import ratio
-from .._base.precision import TINY, require_x64
+from .._base.precision import require_x64
+from .._base.types import Array, ArrayLike, Selection
 from .._elimination.factor import Factor
 from .._elimination.refactor import plan_by_callback, refactor
-from .._elimination.refactor_plan import Plan, make_plan
+from .._elimination.refactor_plan import Plan, PlanShape, make_plan
 from .._network.network import Network, rates_by_source, require_network
 from . import formula, last_formula
 from .last_factor import LastFactor, whole_factor
+from .last_refactor import refactor_last
+from .staleness import Staleness, compare
 from .stats import Stats
-from .step1 import for_last_yields
+from .step1 import NEGLIGIBLE, for_last_yields
 from .stream import TrajectoryStream
 from .superstates import Superstates, find_superstates
-
-NEGLIGIBLE = 1e-20
-
-
-class Staleness(NamedTuple):
-    """How a refactored contraction differs from a fresh one of the same network."""
-
-    # Whether the pivots or their order differ, or the last yields by more than 1e-10.
-    stale: bool
-    # The number of steps at which the pivots differ.
-    reordered: int
-    # The number of states that are steady in only one of the two.
-    reclassified: int
-    # The 1-norm difference of the last yields, over the total yield.
-    yield_error: float
 
 
 @jax.tree_util.register_dataclass
@@ -83,6 +57,7 @@ class Contraction:
     network: Network
     t_max: Array
     _factor: Factor | LastFactor
+    # A `PlanShape`, but a plain tuple in older pickles.
     _plan_shape: tuple[int, int] = field(metadata={"static": True})
     option: str = field(default="full", metadata={"static": True})
 
@@ -123,14 +98,12 @@ class Contraction:
             'Ask for a part with steps= or states=, take only the last yields (option="last"), '
             "or stream it with trajectory_blocks.",
         )
-        streams = padded.ndim == 1 and on_host(padded) and on_host(factor.escape)
-        if not streams or is_traced(factor, rows, columns) or math.prod(shape) == 0:
-            columns = np.arange(size) if columns is None else columns
-            rows, columns = rows.astype(np.int32), columns.astype(np.int32)
-            return formula.yields_at(factor, padded, rows, columns)
-
-        stream = TrajectoryStream(factor, np.asarray(padded), rows, columns, size)
-        return to_device(stream.collect(), device_of(padded, factor))
+        is_one_known_p = padded.ndim == 1 and on_host(padded) and on_host(factor.escape)
+        if is_one_known_p and not is_traced(factor, rows, columns) and math.prod(shape) > 0:
+            stream = TrajectoryStream(factor, np.asarray(padded), rows, columns, size)
+            return to_device(stream.collect(), device_of(padded, factor))
+        columns = np.arange(size) if columns is None else columns
+        return formula.yields_at(factor, padded, rows.astype(np.int32), columns.astype(np.int32))
 
     def trajectory_blocks(
         self, p: ArrayLike, states: Selection | None = None
@@ -178,17 +151,18 @@ class Contraction:
                 f"{self.network.num_states}; contract it afresh."
             )
         old = self._factor
-        plan = plan_by_callback(_pivots_of(old), self._plan_shape) if is_traced(old) else self._plan
+        shape = PlanShape(*self._plan_shape)
+        plan = plan_by_callback(_pivots_of(old), shape) if is_traced(old) else self._plan
         factor: Factor | LastFactor
         if isinstance(old, LastFactor):
-            factor = last_formula.refactor_last(old, plan, network)
+            factor = refactor_last(old, plan, network)
         else:
             factor = refactor(old, plan, network.sources, network.targets, network.rates)
         escape = _pivots_of(factor).escape
         times = self.times
-        _warn_of_dead_ends(jax.lax.stop_gradient(escape))
+        formula.warn_of_dead_ends(jax.lax.stop_gradient(escape))
         if self.option == "full":
-            times = reference_times(escape, self.steady, self.count)
+            times = formula.reference_times(escape, self.steady, self.count)
         return replace(self, times=times, network=network, _factor=factor)
 
     def staleness(self, p: ArrayLike | None = None) -> Staleness:
@@ -200,15 +174,9 @@ class Contraction:
         t_max = float(concrete(self.t_max, "The contraction"))
         fresh = for_last_yields(rates_by_source(self.network), t_max, NEGLIGIBLE / t_max)
         start = self._checked(np.full(size, 1 / size) if p is None else p)
-        difference = np.asarray(self._yields(start)) - np.asarray(_last_yields(fresh.factor, start))
-        total = float(np.sum(start))
-        error = float(np.abs(difference).sum()) / total if total else 0.0
-        steady = np.asarray(self.steady)[: int(self.count)]
-        shared = min(len(steady), len(fresh.steady))
-        agreeing = int((steady[:shared] == fresh.steady[:shared]).sum())
-        reordered = max(len(steady), len(fresh.steady)) - agreeing
-        reclassified = len(np.setxor1d(steady, fresh.steady))
-        return Staleness(reordered > 0 or not error <= 1e-10, reordered, reclassified, error)
+        change = np.asarray(self._yields(start)) - np.asarray(_last_yields(fresh.factor, start))
+        frozen = np.asarray(self.steady)[: int(self.count)]
+        return compare(frozen, fresh.steady, change, float(np.sum(start)))
 
     def superstates(self, smallest_share: float = 1e-16) -> Superstates:
         """Return the superstates at t_max, and the network between them. Runs on the host."""
@@ -222,7 +190,7 @@ class Contraction:
     @cached_property
     def _plan(self) -> Plan:
         factor = jax.tree.map(np.asarray, _pivots_of(self._factor))
-        return to_device(make_plan(factor, self._plan_shape[1]))
+        return to_device(make_plan(factor, PlanShape(*self._plan_shape).width))
 
     def _in_greedy_order(self) -> Factor:
         if self.option == "last" or isinstance(self._factor, LastFactor):
@@ -262,19 +230,3 @@ def _last_yields(factor: Factor | LastFactor, p: Array) -> jax.Array:
         return evaluate(factor, p)
     result = evaluate(factor, pad_states(p, len(_pivots_of(factor).escape)))
     return take(result, np.s_[..., : p.shape[-1]])
-
-
-@jax.jit
-def _warn_of_dead_ends(escape: Array) -> None:
-    warn_if(
-        escape < TINY,
-        "A steady state has no way out in the new network, so the refactored yields are invalid. "
-        "Contract that network afresh.",
-    )
-
-
-@jax.jit
-def reference_times(escape: Array, steady: Array, count: Array) -> jax.Array:
-    """Return 0 and then 1 / d for each pivot, with the last one repeated over the padding."""
-    times = jnp.append(0.0, ratio(jnp.ones(()), escape[steady]))
-    return times[jnp.minimum(jnp.arange(len(times)), count)]

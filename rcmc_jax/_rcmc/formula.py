@@ -9,16 +9,14 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .._base.arrays import Array
+from .._base.alarms import warn_if
+from .._base.indexing import add_rows, along_states, rows_of
 from .._base.numerics import ratio
+from .._base.precision import TINY
+from .._base.types import Array
 from .._elimination.factor import NEVER, Factor, Triangle
 from .._elimination.substitution import hand_on, masses, take_back
-from .._elimination.sweeps import (
-    add_rows,
-    along_states,
-    multiply,
-    rows_of,
-)
+from .._elimination.sweeps import multiply
 
 # Steps evaluated together, which bounds the working memory.
 _STEPS_AT_ONCE = 64
@@ -45,6 +43,7 @@ def yields_at(factor: Factor, p: Array, steps: Array, states: Array) -> Array:
     dense = factor.dense
 
     def passed_on(x: Array, sparse: Array, triangle: Triangle | None) -> Array:
+        """Add what the dense pivots hand on of x to what the `sparse` ones do."""
         if dense is None or triangle is None:
             return sparse
         rows = triangle.panels.reshape(-1, len(dense.members))
@@ -52,16 +51,20 @@ def yields_at(factor: Factor, p: Array, steps: Array, states: Array) -> Array:
         return add_rows(sparse, dense.members, jnp.tensordot(rows, pivots, (0, 0)))
 
     def evaluate(steps: Array) -> Array:
+        # Up to step j, a state has gained what the first j pivots handed on, and no more.
         steady = factor.step[:, None] < steps[None, :]
-        held = jnp.where(steady, mass[:, None], 0.0)
-        gained = passed_on(held, multiply(factor.backward, held, True), dense and dense.inflow)
-        share = jnp.where(steady, 0.0, ratio(jnp.ones(()), 1.0 + gained))
+        held_mass = jnp.where(steady, mass[:, None], 0.0)
+        sparse_mass = multiply(factor.backward, held_mass, transpose=True)
+        gained_mass = passed_on(held_mass, sparse_mass, dense and dense.inflow)
+        share = jnp.where(steady, 0.0, ratio(jnp.ones(()), 1.0 + gained_mass))
+
         batch = tuple(range(1, p.ndim))
         steady = jnp.expand_dims(steady, batch)
-        share = jnp.expand_dims(share, batch)
-        held = jnp.where(steady, y[..., None], 0.0)
-        gained = passed_on(held, multiply(factor.forward, held), dense and dense.outflow)
-        q = take_back(factor, (p[..., None] + gained) * share, steady)
+        held_yield = jnp.where(steady, y[..., None], 0.0)
+        sparse_yield = multiply(factor.forward, held_yield)
+        gained_yield = passed_on(held_yield, sparse_yield, dense and dense.outflow)
+        transient_q = (p[..., None] + gained_yield) * jnp.expand_dims(share, batch)
+        q = take_back(factor, transient_q, steady)
         return jnp.moveaxis(rows_of(q, states), 0, -1)
 
     count = len(steps)
@@ -77,3 +80,19 @@ def yields_at(factor: Factor, p: Array, steps: Array, states: Array) -> Array:
     # Made from p, to have the sharding of its batch.
     blank = jnp.broadcast_to((0 * p[0])[..., None, None], (*p.shape[1:], count, len(states)))
     return lax.scan(fill, blank, starts)[0]
+
+
+@jax.jit
+def reference_times(escape: Array, steady: Array, count: Array) -> jax.Array:
+    """Return 0 and then 1 / d for each pivot, with the last one repeated over the padding."""
+    times = jnp.append(0.0, ratio(jnp.ones(()), escape[steady]))
+    return times[jnp.minimum(jnp.arange(len(times)), count)]
+
+
+@jax.jit
+def warn_of_dead_ends(escape: Array) -> None:
+    warn_if(
+        escape < TINY,
+        "A steady state has no way out in the new network, so the refactored yields are invalid. "
+        "Contract that network afresh.",
+    )

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Array, power_of_two
+from .._base.sizes import power_of_two
+from .._base.types import Array
 from .._elimination.factor import Factor
 from .._elimination.graph import Graph
 from .._elimination.layout import make_factor
@@ -48,11 +49,13 @@ def factor_steady(
     crossing = (is_steady[graph.sources] != is_steady[graph.targets]).nonzero()[0]
     crossing = crossing[np.lexsort((graph.targets[crossing], graph.sources[crossing]))]
     padding = 0, power_of_two(len(crossing), _FEWEST_CROSSINGS) - len(crossing)
-    sources, targets = (
-        np.pad(ends[crossing], padding, constant_values=len(factor.step) - 1).astype(np.int32)
-        for ends in (graph.sources, graph.targets)
-    )
-    crossings = Crossings(sources, targets, np.pad(graph.rows.values[crossing], padding))
+    padding_state = len(factor.step) - 1
+
+    def padded(ends: np.ndarray) -> np.ndarray:
+        return np.pad(ends[crossing], padding, constant_values=padding_state).astype(np.int32)
+
+    rates = np.pad(graph.rows.values[crossing], padding)
+    crossings = Crossings(padded(graph.sources), padded(graph.targets), rates)
     return LastFactor(factor, crossings, np.float64(smallest_rate)), elimination
 
 

@@ -1,15 +1,16 @@
-"""Both steps of RCMC in one call."""
+"""Both steps of RCMC in one call. Host or traced code."""
 
 from typing import NamedTuple
 
 import jax
 
-from .._base.arrays import ArrayLike, Selection, take
+from .._base.arrays import take
 from .._base.checks import initial_vectors, one_of
 from .._base.errors import InputError
+from .._base.types import ArrayLike, Selection
 from .._network.network import Network, require_network
 from .contract import OPTIONS, contract
-from .contraction import NEGLIGIBLE
+from .step1 import DEFAULT_EPSILON, NEGLIGIBLE
 
 
 class Solution(NamedTuple):
@@ -31,7 +32,7 @@ def solve(
     steps: Selection | None = None,
     states: Selection | None = None,
     negligible: float = NEGLIGIBLE,
-    epsilon: float = 1e-16,
+    epsilon: float = DEFAULT_EPSILON,
 ) -> Solution:
     """Approximate the solution of dx/dt = Kx with x(0) = p, up to `t_max`.
 

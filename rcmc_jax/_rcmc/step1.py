@@ -1,4 +1,4 @@
-"""Step 1 on a concrete network: run a method, and lay out its factor. Host code."""
+"""What Step 1 leaves, and the way to it for `option="last"`. Host code."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -11,12 +11,14 @@ from .._base.precision import TINY
 from .._elimination.factor import Factor
 from .._elimination.graph import Graph
 from .._elimination.layout import make_factor
-from .._elimination.refactor_plan import plan_shape
+from .._elimination.refactor_plan import PlanShape, plan_shape
 from .._elimination.result import Counters, Elimination, RangeError
 from .last_factor import LastFactor, factor_steady
 from .pivots.sparse import sparse
 from .pivots.windows import find_pivots
 
+NEGLIGIBLE = 1e-20
+DEFAULT_EPSILON = 1e-16
 # A smaller network cannot fill in by much, and is spared the compilation of the dense kernel.
 _WINDOWS_FROM = 100
 
@@ -27,7 +29,7 @@ class Step1(NamedTuple):
     escape: np.ndarray
     factor: Factor | LastFactor
     stats: Counters
-    plan_shape: tuple[int, int]
+    plan_shape: PlanShape
 
     @classmethod
     def in_greedy_order(cls, elimination: Elimination) -> "Step1":
@@ -40,19 +42,24 @@ class Step1(NamedTuple):
 def for_last_yields(rates: sp.csr_array, t_max: float, smallest_rate: float) -> Step1:
     """Find the pivots by windows, and eliminate them in a low-fill order, if that is safe."""
     smallest_rate = max(smallest_rate, TINY)
-    if rates.shape[0] >= _WINDOWS_FROM:
-        # In Greedy's order, below, no inflow exceeds one.
-        with suppress(RangeError):
-            graph = Graph.of(rates, smallest_rate)
-            steady, escape, windows = find_pivots(graph, t_max, smallest_rate)
-            factor, elimination = factor_steady(graph, steady, smallest_rate)
-            stats = elimination.stats | {"windows": windows}
-            return Step1(steady, escape, factor, stats, plan_shape(elimination))
+    if rates.shape[0] < _WINDOWS_FROM:
+        return _without_windows(rates, t_max, smallest_rate)
+    with suppress(RangeError):
+        graph = Graph.of(rates, smallest_rate)
+        steady, escape, windows = find_pivots(graph, t_max, smallest_rate)
+        factor, elimination = factor_steady(graph, steady, smallest_rate)
+        stats = elimination.stats | {"windows": windows}
+        return Step1(steady, escape, factor, stats, plan_shape(elimination))
     try:
-        result = Step1.in_greedy_order(sparse(rates, t_max, smallest_rate))
+        # In Greedy's order no inflow exceeds one, so nothing leaves the range of a double.
+        return _without_windows(rates, t_max, smallest_rate)
     except TooLargeError as error:
         raise TooLargeError(
             "By t_max the escape rates span so many decades that only Greedy's own order is safe, "
             "and its fill does not fit in memory. Lower t_max."
         ) from error
+
+
+def _without_windows(rates: sp.csr_array, t_max: float, smallest_rate: float) -> Step1:
+    result = Step1.in_greedy_order(sparse(rates, t_max, smallest_rate))
     return result._replace(stats=result.stats | {"windows": 0})

@@ -10,17 +10,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import numpy as np
-import scipy.sparse as sp
 
-from .._base.arrays import device_of, padded_size, power_of_two, shareable_zeros, to_device
+from .._base.arrays import device_of, shareable_zeros, to_device
 from .._base.progress import report_share
-from .._elimination.factor import NEVER, Factor
-from .._elimination.layout import make_schedules, scheduled_entries
-from .formula import forward_pass
-from .stream_kernel import Block, Gains, Invariants, next_rows
+from .._elimination.factor import Factor
+from .stream_kernel import Block, next_rows
+from .stream_layout import GAINS_PER_CHUNK, StreamLayout
 
 _ROWS = 64
-_GAINS_PER_CHUNK = 128
 _FEW_FROM = 4096
 # The steps are cut into eras, each with its own backward schedule. They run independently.
 _MOST_ERAS = 8
@@ -38,52 +35,23 @@ class TrajectoryStream:
         states: np.ndarray | None,
         width: int,
     ) -> None:
-        size = len(p)
-        step = np.asarray(factor.step)
-        forward, backward = (
-            scheduled_entries(part, size)[0] for part in (factor.forward, factor.backward)
-        )
-        # States are renumbered so that only those that matter take up space.
-        kept = np.arange(size - 1) if states is None else _dependencies(factor, backward, states)
-        padding = padded_size(len(kept) + 1) - 1
-        number = np.full(size, padding, np.int32)
-        number[kept] = np.arange(len(kept))
-        kept = np.append(kept, np.full(padding + 1 - len(kept), size - 1))
-
-        with jax.core.eval_context():
-            y, mass = map(np.asarray, forward_pass(factor, p))
-        gains = _sorted_gains(
-            np.append(2 * number[forward.row], 2 * number[backward.col] + 1),
-            np.append(step[forward.col], step[backward.row]),
-            np.append(forward.data * y[forward.col], backward.data * mass[backward.row]),
-            padding,
-        )
-        self._gains = gains
-        self._always_touched = np.zeros(len(kept), bool)
-        dense = factor.dense
-        dense_totals = None
-        if dense is not None:
-            members = np.asarray(dense.members)
-            dense = dense._replace(members=number[members])
-            dense_totals = np.c_[y, mass][members]
-            self._always_touched[dense.members] = True
-        self._invariants = to_device(Invariants(gains, step[kept], dense, dense_totals))
-        self._start = to_device(np.c_[p[kept], np.ones(len(kept))], device_of(factor))
-        self._columns = slice(width) if states is None else number[states]
+        layout = StreamLayout(factor, states)
+        invariants = layout.invariants(p)
+        self._gains = invariants.gains
+        self._always_touched = np.zeros(len(layout.kept), bool)
+        if invariants.dense is not None:
+            self._always_touched[invariants.dense.members] = True
+        self._invariants = to_device(invariants)
+        first_totals = np.column_stack([p[layout.kept], np.ones(len(layout.kept))])
+        self._start = to_device(first_totals, device_of(factor))
+        self._columns = slice(width) if states is None else layout.number[states]
         self._steps = steps
         self.shape = (len(steps), width if states is None else len(states))
 
         count = min(_MOST_ERAS, 1 + len(steps) // _STEPS_PER_ERA)
         self._eras = np.array_split(np.argsort(steps, kind="stable"), count)
-        rows, columns = number[backward.row], number[backward.col]
-        first_needed = np.where(rows < padding, step[backward.row], NEVER)
-        level = np.asarray(factor.level)[kept]
-        matrices = []
-        for era in self._eras:
-            at = (first_needed < steps[era[-1]]).nonzero()[0]
-            matrix = sp.coo_array((backward.data[at], (rows[at], columns[at])), (len(kept),) * 2)
-            matrices.append((matrix, level.max() - level))
-        self._schedules = to_device(make_schedules(matrices, factor.backward.source.shape[1:]))
+        last_steps = [steps[era[-1]] for era in self._eras]
+        self._schedules = to_device(layout.backward_schedules(last_steps))
 
     def __iter__(self) -> Iterator[np.ndarray]:
         """Yield blocks of rows, by ascending step."""
@@ -131,31 +99,5 @@ class TrajectoryStream:
         few = size >= _FEW_FROM and len(states) <= size // 4
         touched = np.full(size // 4 if few else size, size - 1, np.int32)
         touched[: len(states)] = states
-        chunks = first // _GAINS_PER_CHUNK, -(-stop // _GAINS_PER_CHUNK)
+        chunks = first // GAINS_PER_CHUNK, -(-stop // GAINS_PER_CHUNK)
         return Block(steps, touched, *np.array([since, *chunks], np.int32))
-
-
-def _sorted_gains(rows: np.ndarray, steps: np.ndarray, amounts: np.ndarray, padding: int) -> Gains:
-    order = ((rows < 2 * padding) & (amounts > 0)).nonzero()[0]
-    # NumPy sorts 16-bit integers by radix, in linear time.
-    narrow = np.min_scalar_type(steps.max(initial=0))
-    order = order[np.argsort(steps[order].astype(narrow), kind="stable")]
-    capacity = power_of_two(len(order), 256 * _GAINS_PER_CHUNK)
-
-    def chunked(values: np.ndarray, filler: int) -> np.ndarray:
-        padded = np.pad(values[order], (0, capacity - len(order)), constant_values=filler)
-        return padded.reshape(-1, _GAINS_PER_CHUNK)
-
-    return Gains(chunked(rows, 0), chunked(steps, NEVER), chunked(amounts, 0))
-
-
-def _dependencies(factor: Factor, backward: sp.coo_array, states: np.ndarray) -> np.ndarray:
-    """Return the states that the yields of `states` are made from."""
-    from scipy.sparse import csgraph
-
-    # The padding state serves as the one root of the search.
-    root = backward.shape[0] - 1
-    wanted = states if factor.dense is None else np.append(states, np.asarray(factor.dense.members))
-    ends = np.append(backward.row, np.full(len(wanted), root)), np.append(backward.col, wanted)
-    graph = sp.csr_array((np.ones(len(ends[0])), ends), backward.shape)
-    return np.sort(csgraph.breadth_first_order(graph, root, return_predecessors=False))[:-1]

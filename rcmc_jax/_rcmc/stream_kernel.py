@@ -6,18 +6,13 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .._base.arrays import ONE_THREAD, Array
-from .._elimination.factor import DenseBlock, Schedule
+from .._base.batching import ONE_THREAD
+from .._base.indexing import add_rows, chunk_of, rows_of, set_rows
+from .._base.types import Array
+from .._elimination.dense_sweeps import backward_panel, on_members
+from .._elimination.factor import DenseBlock, Schedule, Triangle
 from .._elimination.result import PANEL
-from .._elimination.substitution import on_members
-from .._elimination.sweeps import (
-    add_rows,
-    chunk_of,
-    dense_backward_panel,
-    rows_of,
-    run_chunks,
-    set_rows,
-)
+from .._elimination.sweeps import run_chunks
 
 
 class Gains(NamedTuple):
@@ -38,7 +33,7 @@ class Invariants(NamedTuple):
     step: Array
     dense: DenseBlock | None
     # (members, 2): the final y and mass of the dense block's members.
-    dense_totals: Array
+    dense_totals: Array | None
 
 
 class Block(NamedTuple):
@@ -51,6 +46,10 @@ class Block(NamedTuple):
     first_chunk: Array
     stop_chunk: Array
 
+    def gate(self, step: Array) -> Array:
+        """Tell, for each pivot's step and each row, whether its gain is still to be added."""
+        return (self.since <= step)[:, None] & (step[:, None] < self.steps[None, :])
+
 
 @jax.jit(compiler_options=ONE_THREAD)
 def next_rows(
@@ -60,54 +59,67 @@ def next_rows(
 
     Only the touched states get a y and a mass for every step; the others keep theirs.
     """
-    steps, touched, since, first_chunk, stop_chunk = block
-    local = jnp.full(len(totals), len(touched), jnp.int32)
-    local = local.at[touched].set(jnp.arange(len(touched), dtype=jnp.int32))
-
-    def gate(step: Array) -> Array:
-        return (since <= step)[:, None] & (step[:, None] < steps[None, :])
-
-    def gain(index: Array, table: Array) -> Array:
-        row, step, amount = (chunk_of(array, index) for array in fixed.gains)
-        return add_rows(
-            table, 2 * local[row // 2] + row % 2, jnp.where(gate(step), amount[:, None], 0.0)
-        )
-
-    table = jnp.broadcast_to(totals[touched].reshape(-1, 1), (2 * len(touched), len(steps)))
-    table = lax.fori_loop(first_chunk, stop_chunk, gain, table).reshape(len(touched), 2, -1)
-    steady = fixed.step[:, None] < steps[None, :]
-
-    if (dense := fixed.dense) is not None:
-        pivot_steps = fixed.step[dense.members].reshape(-1, PANEL)
-        first = jnp.sum(pivot_steps[:, -1] < since)
-        stop = jnp.sum(pivot_steps[:, 0] < steps[-1])
-
-        def gain_panel(index: Array, gained: Array) -> Array:
-            held = lax.dynamic_slice_in_dim(fixed.dense_totals, index * PANEL, PANEL)
-            opened = gate(pivot_steps[index])
-            parts = [
-                triangle.panels[index].T @ jnp.where(opened, held[:, i, None], 0.0)
-                for i, triangle in enumerate((dense.outflow, dense.inflow))
-            ]
-            return gained + jnp.stack(parts, axis=1)
-
-        gained = lax.fori_loop(
-            first, stop, gain_panel, jnp.zeros((len(dense.members), *table.shape[1:]))
-        )
-        table = add_rows(table, local[dense.members], gained)
-
+    touched = block.touched
+    table = _touched_totals(fixed, totals, block)
+    steady = fixed.step[:, None] < block.steps[None, :]
     q = jnp.where(steady, 0.0, totals[:, :1] / totals[:, 1:])
     q = set_rows(q, touched, jnp.where(steady[touched], 0.0, table[:, 0] / table[:, 1]))
-    if dense is not None:
+    if fixed.dense is not None:
+        q = _dense_take_back(fixed.dense, fixed.step, block, q, steady)
+    q = run_chunks(backward, q, steady, transpose=False)
+    return q.T, set_rows(totals, touched, table[:, :, -1])
 
-        def take_back(index: Array, q: Array) -> Array:
-            index = stop - 1 - index
-            rows, series = dense.inflow.panels[index], dense.inflow.series[index]
-            return dense_backward_panel(
-                index * PANEL, rows, series, q, rows_of(steady, dense.members)
-            )
 
-        q = on_members(dense, q, lambda rows: lax.fori_loop(0, stop, take_back, rows))
-    return run_chunks(backward, q, steady, transpose=False).T, set_rows(
-        totals, touched, table[:, :, -1]
-    )
+def _touched_totals(fixed: Invariants, totals: Array, block: Block) -> Array:
+    """Return the (touched states, 2, steps) y and mass."""
+    count = len(block.touched)
+    local = jnp.full(len(totals), count, jnp.int32)
+    local = local.at[block.touched].set(jnp.arange(count, dtype=jnp.int32))
+
+    def gain(index: Array, table: Array) -> Array:
+        chunk = Gains(*(chunk_of(array, index) for array in fixed.gains))
+        local_row = 2 * local[chunk.row // 2] + chunk.row % 2
+        amounts = jnp.where(block.gate(chunk.step), chunk.amount[:, None], 0.0)
+        return add_rows(table, local_row, amounts)
+
+    incoming = totals[block.touched].reshape(-1, 1)
+    table = jnp.broadcast_to(incoming, (2 * count, len(block.steps)))
+    table = lax.fori_loop(block.first_chunk, block.stop_chunk, gain, table).reshape(count, 2, -1)
+    if fixed.dense is None or fixed.dense_totals is None:
+        return table
+    gained = _dense_gains(fixed.dense, fixed.dense_totals, fixed.step, block)
+    return add_rows(table, local[fixed.dense.members], gained)
+
+
+def _dense_gains(dense: DenseBlock, final_totals: Array, step: Array, block: Block) -> Array:
+    """Return the (members, 2, steps) y and mass that the block's dense pivots hand on."""
+    panel_steps = step[dense.members].reshape(-1, PANEL)
+
+    def gain(index: Array, gained: Array) -> Array:
+        held = lax.dynamic_slice_in_dim(final_totals, index * PANEL, PANEL)
+        is_open = block.gate(panel_steps[index])
+        y = dense.outflow.panels[index].T @ jnp.where(is_open, held[:, :1], 0.0)
+        mass = dense.inflow.panels[index].T @ jnp.where(is_open, held[:, 1:], 0.0)
+        return gained + jnp.stack([y, mass], axis=1)
+
+    finished = jnp.sum(panel_steps[:, -1] < block.since)
+    nothing = jnp.zeros((len(dense.members), 2, len(block.steps)))
+    return lax.fori_loop(finished, _panels_begun(dense, step, block), gain, nothing)
+
+
+def _dense_take_back(
+    dense: DenseBlock, step: Array, block: Block, q: Array, steady: Array
+) -> Array:
+    """Do `dense_backward` on just the panels that hold a steady state."""
+    begun = _panels_begun(dense, step, block)
+
+    def take_back(done: Array, rows: Array) -> Array:
+        index = begun - 1 - done
+        panel = Triangle(dense.inflow.panels[index], dense.inflow.series[index])
+        return backward_panel(index * PANEL, panel, rows, rows_of(steady, dense.members))
+
+    return on_members(dense, q, lambda rows: lax.fori_loop(0, begun, take_back, rows))
+
+
+def _panels_begun(dense: DenseBlock, step: Array, block: Block) -> Array:
+    return jnp.sum(step[dense.members[::PANEL]] < block.steps[-1])

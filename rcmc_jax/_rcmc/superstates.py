@@ -1,19 +1,26 @@
 """Superstates: each transient state with its shares of the steady ones. Host code."""
 
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import jax
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import ArrayLike
-from .._base.checks import bounded_option, concrete, initial_vectors
+from .._base.checks import bounded_option, concrete, finite_vector, initial_vectors
 from .._base.memory import require_memory
+from .._base.types import ArrayLike
 from .._elimination.columns import Columns
-from .._elimination.factor import NEVER, Factor
+from .._elimination.factor import NEVER, DenseBlock, Factor
 from .._elimination.layout import scheduled_entries
 from .._network.network import Network
 from .formula import forward_pass
+
+# Peak bytes, all copies included.
+_BYTES_PER_SHARE = 80.0
+_BYTES_PER_SPARSE_RATE = 40.0
+_BYTES_PER_DENSE_RATE = 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +52,39 @@ class Superstates:
         flat = self.shares @ p.reshape(-1, p.shape[-1]).T
         return flat.T.reshape(*p.shape[:-1], len(self.states))
 
+    def fluxes(self, populations: ArrayLike) -> sp.csc_array:
+        """Return the (m, m) flow from each superstate j to each other i, at these populations."""
+        amounts = finite_vector(
+            concrete(populations, "populations"), "populations", len(self.states)
+        )
+        between = self.rates - sp.diags_array(self.rates.diagonal())
+        return sp.csc_array(between @ sp.diags_array(amounts))
+
+
+class _DensePart(NamedTuple):
+    """A dense block without its padding: the vectors of its pivots, over them and the others."""
+
+    pivots: np.ndarray
+    others: np.ndarray
+    outflow_to_pivots: np.ndarray
+    outflow_to_others: np.ndarray
+    inflow_from_others: np.ndarray
+
+    @classmethod
+    def of(cls, dense: DenseBlock, size: int) -> "_DensePart":
+        count = int(dense.pivot_count)
+        members = np.asarray(dense.members[dense.members < size])
+        outflow = np.asarray(dense.outflow.panels).reshape(-1, len(dense.members))[:count]
+        inflow = np.asarray(dense.inflow.panels).reshape(-1, len(dense.members))[:count]
+        others = slice(count, len(members))
+        return cls(
+            pivots=members[:count],
+            others=members[others],
+            outflow_to_pivots=outflow[:, :count],
+            outflow_to_others=outflow[:, others],
+            inflow_from_others=inflow[:, others],
+        )
+
 
 def find_superstates(
     factor: Factor, network: Network, direct: sp.csr_array, smallest_share: float
@@ -68,19 +108,6 @@ def find_superstates(
     return Superstates(states, tuple(network.labels[v] for v in states), shares, owner, rates)
 
 
-def _dense_part(factor: Factor, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Return the dense block's pivots, its other members, and both matrices without padding."""
-    dense = factor.dense
-    assert dense is not None
-    count = int(dense.count)
-    members = dense.members[dense.members < size]
-    outflow, inflow = (
-        triangle.panels.reshape(-1, len(dense.members))[:count, : len(members)]
-        for triangle in (dense.outflow, dense.inflow)
-    )
-    return members[:count], members[count:], outflow, inflow
-
-
 def _placed(block: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: int) -> sp.csr_array:
     i, j = block.nonzero()
     return sp.csr_array((block[i, j], (rows[i], columns[j])), (size, size))
@@ -92,14 +119,13 @@ def _shares(
     """Return in row v where the yield of v ends: a pivot's row is its outflow's mix of rows."""
     size = outflow.shape[0]
     known = sp.csr_array((np.ones(len(transient)), (transient, transient)), (size, size))
-    if factor.dense is not None and factor.dense.count:
+    if factor.dense is not None and factor.dense.pivot_count:
         from scipy.linalg import solve_triangular
 
-        pivots, others, block, _ = _dense_part(factor, size)
-        ends = solve_triangular(
-            -block[:, : len(pivots)], block[:, len(pivots) :], unit_diagonal=True
-        )
-        known += _placed(np.where(ends >= smallest, ends, 0.0), pivots, others, size)
+        dense = _DensePart.of(factor.dense, size)
+        among = -dense.outflow_to_pivots
+        ends = solve_triangular(among, dense.outflow_to_others, unit_diagonal=True)
+        known += _placed(np.where(ends >= smallest, ends, 0.0), dense.pivots, dense.others, size)
 
     rows = Columns(known)
     pivots = np.diff(outflow.indptr).nonzero()[0]
@@ -107,22 +133,18 @@ def _shares(
     outflow = outflow[pivots]
     starts = outflow.indptr.astype(np.int64)
     terms = outflow.indices.astype(np.int64)
-    first = 0
-    for stop in np.append(np.diff(factor.level[pivots]).nonzero()[0] + 1, len(pivots)):
+    # From the last level to the first: a pivot's outflow goes only to later ones.
+    level_starts = np.diff(factor.level[pivots]).nonzero()[0] + 1
+    for first, stop in pairwise([0, *level_starts, len(pivots)]):
         part = slice(starts[first], starts[stop])
-        bounds, states, shares = rows.combine(
-            starts[first : stop + 1] - starts[first], terms[part], outflow.data[part]
-        )
-        kept = (shares >= smallest).nonzero()[0]
-        require_memory(
-            80.0 * (rows.stored + len(kept)), "The table of shares", "Raise smallest_share."
-        )
-        new_states, new_shares = rows.replace(
-            pivots[first:stop], np.diff(kept.searchsorted(bounds))
-        )
-        new_states[:] = states[kept]
-        new_shares[:] = shares[kept]
-        first = stop
+        bounds = starts[first : stop + 1] - starts[first]
+        mixed = rows.combine(bounds, terms[part], outflow.data[part])
+        kept = mixed.subset(mixed.values >= smallest)
+        needed = _BYTES_PER_SHARE * (rows.stored + len(kept.values))
+        require_memory(needed, "The table of shares", "Raise smallest_share.")
+        states, shares = rows.replace(pivots[first:stop], np.diff(kept.bounds))
+        states[:] = kept.columns
+        shares[:] = kept.values
     return rows.to_matrix()
 
 
@@ -135,18 +157,17 @@ def _contracted_rates(
 ) -> sp.csr_array:
     """Return the off-diagonal part of the Schur complement K^(k)."""
     size = direct.shape[0]
+    what = "The contracted network"
+    remedy = "Contract to a later time, which leaves fewer superstates."
     leaving = sp.diags_array(factor.escape[:size]) @ outflow[:, states]
     entering = inflow[:, states]
-    detours = min(
-        np.diff(leaving.indptr).astype(float) @ np.diff(entering.indptr), len(states) ** 2
-    )
-    remedy = "Contract to a later time, which leaves fewer superstates."
-    require_memory(40.0 * detours, "The contracted network", remedy)
+    detours = np.diff(leaving.indptr).astype(float) @ np.diff(entering.indptr)
+    require_memory(_BYTES_PER_SPARSE_RATE * min(detours, len(states) ** 2), what, remedy)
     rates = direct[states][:, states].T + leaving.T @ entering
     if factor.dense is not None:
-        pivots, others, outflows, inflows = _dense_part(factor, size)
-        require_memory(60.0 * len(others) ** 2, "The contracted network", remedy)
-        departures = outflows[:, len(pivots) :] * factor.escape[pivots, None]
-        place = states.searchsorted(others)
-        rates += _placed(departures.T @ inflows[:, len(pivots) :], place, place, len(states))
+        dense = _DensePart.of(factor.dense, size)
+        require_memory(_BYTES_PER_DENSE_RATE * len(dense.others) ** 2, what, remedy)
+        departures = dense.outflow_to_others * factor.escape[dense.pivots, None]
+        place = states.searchsorted(dense.others)
+        rates += _placed(departures.T @ dense.inflow_from_others, place, place, len(states))
     return sp.csr_array(sp.triu(rates, 1) + sp.tril(rates, -1))

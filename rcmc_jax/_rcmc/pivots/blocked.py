@@ -1,4 +1,4 @@
-"""Greedy on a dense matrix, a panel of pivots at a time.
+"""Greedy on a dense matrix, a panel of pivots at a time. Host code.
 
 The highest-ranked states form a window, and all others one compressed state. Greedy runs on that
 small matrix for as long as its pivots outrank everything outside, and they make the next panel.

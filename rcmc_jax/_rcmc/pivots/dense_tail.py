@@ -1,4 +1,4 @@
-"""Finish the default engine in the blocked kernel, once the live states have filled in."""
+"""Finish the default engine on a dense matrix, once the live states have filled in. Host code."""
 
 import numpy as np
 import scipy.sparse as sp

@@ -5,7 +5,8 @@ import numpy as np
 from ..._base.arrays import shareable_zeros
 from ..._base.memory import memory_limit, require_memory
 from ..._elimination.graph import Graph
-from ..._elimination.result import BYTES_PER_ENTRY, RangeError
+from ..._elimination.result import RangeError
+from ..._elimination.room import BYTES_PER_ENTRY
 from ..last_factor import factor_steady
 from ..last_formula import arrivals
 from .remainder import GREEDY_FILL_REMEDY, Remainder, dense_bytes

@@ -1,4 +1,4 @@
-"""The state of the default engine between its phases, and the costs that choose the next phase."""
+"""The default engine between its phases, and the costs that choose the next one. Host code."""
 
 from dataclasses import dataclass, field
 
@@ -7,8 +7,8 @@ import scipy.sparse as sp
 
 from ..._base.memory import memory_limit
 from ..._base.progress import report_share
-from ..._elimination.low_fill import require_room
-from ..._elimination.result import FILL_REMEDY, Entries
+from ..._elimination.result import Entries
+from ..._elimination.room import FILL_REMEDY, require_room
 
 # Costs in microseconds, fitted on one machine. They are constants, not timings, so that results
 # are reproducible; only their ratios matter, and only for speed.

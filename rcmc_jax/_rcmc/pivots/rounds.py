@@ -1,4 +1,4 @@
-"""Sparse elimination by rounds.
+"""Sparse elimination by rounds. Host code.
 
 Escape rates only fall. So a state that outranks all its neighbours will be Greedy's pivot before
 any of them, at its present rate. Such states are independent, and one product eliminates them all.
@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..._elimination.columns import Columns
-from ..._elimination.ranking import UNRANKED, rank
+from ..._elimination.ranking import UNRANKED, outranks, rank
 from ..._elimination.result import Entries
 from ..._elimination.sparse_kernels import offsets
 from . import remainder as costs
@@ -53,9 +53,9 @@ def eliminate_by_rounds(rest: Remainder) -> Phase:
         entries = rounds.eliminate(step)
         rest.products += products
         rest.report(len(rounds.live))
-        regret = max(
-            0.0, regret + cost - costs.sequential_cost(len(step.pivots), entries, products)
-        )
+        # What the latest rounds have cost beyond taking their pivots one at a time.
+        one_at_a_time = costs.sequential_cost(len(step.pivots), entries, products)
+        regret = max(0.0, regret + cost - one_at_a_time)
         if regret > costs.handover_cost(columns.stored):
             following = "sequential"
     rest.rates = columns.to_matrix()
@@ -79,7 +79,7 @@ class _Rounds:
 
     def local_maxima(self) -> _Round:
         columns, candidate = self.columns, self.candidate
-        free = self.live[~self._outranks(self.blocker[self.live], self.live)]
+        free = self.live[~outranks(self.rank, self.blocker[self.live], self.live)]
         candidate[free] = True
         lengths, targets, _ = columns.gather(free)
         self._block(free.repeat(lengths), targets)
@@ -91,11 +91,8 @@ class _Rounds:
         candidate[pivots] = False
         return _Round(pivots, sources[kept], entered[kept], positions[kept])
 
-    def _outranks(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return self.rank[first] + (first < second) > self.rank[second]
-
     def _block(self, states: np.ndarray, neighbours: np.ndarray) -> None:
-        beaten = self._outranks(neighbours, states).nonzero()[0]
+        beaten = outranks(self.rank, neighbours, states).nonzero()[0]
         states = states[beaten]
         self.blocker[states] = neighbours[beaten]
         self.candidate[states] = False

@@ -1,7 +1,7 @@
 """Sparse elimination one pivot at a time, for stretches where a round would hold almost nothing.
 
 A chain of falling rates has one local maximum a round. Dictionaries and a lazy heap take it at a
-cost that depends only on the pivot's neighbours.
+cost that depends only on the pivot's neighbours. Host code.
 """
 
 import heapq
@@ -51,6 +51,7 @@ def eliminate_sequentially(rest: Remainder) -> None:
         if products > stored:
             products -= sum(not live[u] for u in leaving[s]) * sum(not live[v] for v in entering[s])
         cost = costs.sequential_cost(1, entries, products)
+        # What the latest pivots have cost beyond a round each.
         regret = max(0.0, regret + cost - costs.round_cost(stored, products))
         if regret > 2 * costs.handover_cost(stored):
             break
@@ -111,9 +112,8 @@ def _to_dictionaries(matrix: sp.csr_array) -> tuple[list[Rates], list[set[int]]]
     leaving: list[Rates] = [{} for _ in range(matrix.shape[0])]
     entering: list[set[int]] = [set() for _ in leaving]
     entries = matrix.tocoo()
-    for v, u, rate in zip(
-        entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True
-    ):
+    sources, targets = entries.row.tolist(), entries.col.tolist()
+    for v, u, rate in zip(sources, targets, entries.data.tolist(), strict=True):
         leaving[v][u] = rate
         entering[u].add(v)
     return leaving, entering

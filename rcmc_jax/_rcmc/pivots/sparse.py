@@ -1,4 +1,4 @@
-"""The engine of `option="full"`: Greedy's pivots and its factor.
+"""The engine of `option="full"`: Greedy's pivots and its factor. Host code.
 
 It moves between three phases, to whichever is cheapest at the moment.
 """
@@ -24,7 +24,15 @@ def sparse(rates: sp.csr_array, t_max: float, smallest_rate: float) -> Eliminati
     escape = rates.sum(axis=1)
     lowest = lowest_rank(t_max)
     level = np.full(len(escape), -1)
-    rest = Remainder(rates, rates, escape, rank(escape) >= lowest, level, lowest, smallest_rate)
+    rest = Remainder(
+        rates=rates,
+        original=rates,
+        escape=escape,
+        live=rank(escape) >= lowest,
+        level=level,
+        lowest_rank=lowest,
+        smallest_rate=smallest_rate,
+    )
 
     dense = None
     while rest.live.any():

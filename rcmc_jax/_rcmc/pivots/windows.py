@@ -11,14 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.memory import require_memory
 from ..._base.progress import report_share
 from ..._elimination.dense import DenseRates, eliminate_first
 from ..._elimination.graph import Graph
-from ..._elimination.low_fill import require_room
 from ..._elimination.low_fill_order import PER_PRODUCT, dense_pivot_cost, next_round
-from ..._elimination.ranking import lowest_rank, rank
-from ..._elimination.result import FILL_REMEDY, RangeError
+from ..._elimination.ranking import lowest_rank, outranks, rank
+from ..._elimination.result import RangeError
+from ..._elimination.room import require_dense_room, require_room
 from .blocked import blocked_greedy
 
 # A dense window has about this many live states, or a few more than the last had junctions.
@@ -88,7 +87,8 @@ class _Search:
                 return self._run_dense(graph, junctions, rival)
             ranks = rank(self.escape[graph.states[live]])
             order = np.argsort(-ranks, kind="stable")
-            width = len(live) // min(max(round(len(live) / self.width), 2), _WINDOWS_PER_GRAPH)
+            parts = min(max(round(len(live) / self.width), 2), _WINDOWS_PER_GRAPH)
+            width = len(live) // parts
             window = junctions.copy()
             best_outside = order[width]
             window[live[order[:width]]] = True
@@ -103,7 +103,7 @@ class _Search:
         looks_for_pivots = True
         while True:
             states = graph.states
-            junctions = self.steady[graph.states]
+            junctions = self.steady[states]
             bounds = self.escape[states]
             self.escape[states] = np.minimum(bounds, graph.escape, where=~junctions, out=bounds)
             ranks = rank(bounds)
@@ -119,6 +119,7 @@ class _Search:
 
             found = 0
             if looks_for_pivots:
+                # Next to a junction, an escape rate is only a bound, so junctions beat everything.
                 pivots = _local_maxima(graph, live, np.where(junctions, ranks.max() + 2, ranks))
                 self._accept(states[pivots])
                 junctions = junctions | pivots
@@ -141,7 +142,7 @@ class _Search:
         return _EARLY_JUNCTION + most_products * PER_PRODUCT, most_products
 
     def _run_dense(self, graph: Graph, junctions: np.ndarray, rival: _Rival) -> None:
-        require_memory(16.0 * graph.size**2, f"A fill of {graph.size:,} states", FILL_REMEDY)
+        require_dense_room(graph.size, graph.size)
         order = np.argsort(~junctions, kind="stable")
         count = int(np.count_nonzero(junctions))
         matrix = DenseRates(graph.dense(order))
@@ -156,9 +157,10 @@ class _Search:
         self.windows += 1
         # Where many states tie, each pivot lowers them all, and only a wider window gets ahead.
         is_stuck = 10 * (self.found - before) < graph.size - count
-        self.width = (
-            2 * self.width if is_stuck else max(_DENSE_WIDTH, 4 * count // 3, self.width // 2)
-        )
+        if is_stuck:
+            self.width *= 2
+        else:
+            self.width = max(_DENSE_WIDTH, 4 * count // 3, self.width // 2)
 
     def _accept(self, pivots: np.ndarray) -> None:
         if (self.escape[pivots] < self.safe_rate).any():
@@ -173,7 +175,7 @@ def _local_maxima(graph: Graph, live: np.ndarray, ranks: np.ndarray) -> np.ndarr
     maxima = live.copy()
 
     def strike(states: np.ndarray, neighbours: np.ndarray) -> None:
-        beaten = ranks[states] + (states < neighbours) <= ranks[neighbours]
+        beaten = ~outranks(ranks, states, neighbours)
         maxima[states[beaten.nonzero()[0]]] = False
 
     positions = live.nonzero()[0]

@@ -1,0 +1,53 @@
+"""Triangular sweeps over a factor's dense block, a panel at a time. Traced code.
+
+Vectors and gates are as in `sweeps.py`, with a row for each member of the block.
+"""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import lax
+
+from .._base.indexing import rows_of, set_rows
+from .._base.types import Array
+from .factor import DenseBlock, Triangle
+from .result import PANEL
+
+
+def on_members(dense: DenseBlock, x: Array, function: Callable[[Array], Array]) -> Array:
+    """Apply a function to the rows of the block's members."""
+    return set_rows(x, dense.members, function(rows_of(x, dense.members)))
+
+
+def dense_forward(triangle: Triangle, x: Array) -> Array:
+    """For each row l in order, add `x[l]` times the row to x."""
+
+    def step(x: Array, numbered: tuple[Array, Triangle]) -> tuple[Array, None]:
+        start, panel = numbered
+        final = jnp.tensordot(panel.series, lax.dynamic_slice_in_dim(x, start, PANEL), (0, 0))
+        return x + jnp.tensordot(panel.panels, final, (0, 0)), None
+
+    return lax.scan(step, x, (_starts(triangle), triangle))[0]
+
+
+def dense_backward(triangle: Triangle, x: Array, gate: Array | None = None) -> Array:
+    """For each row l in reverse, add the row times x to `x[l]`. The open gates must be a prefix."""
+
+    def step(x: Array, numbered: tuple[Array, Triangle]) -> tuple[Array, None]:
+        start, panel = numbered
+        return backward_panel(start, panel, x, gate), None
+
+    return lax.scan(step, x, (_starts(triangle), triangle), reverse=True)[0]
+
+
+def backward_panel(start: Array, panel: Triangle, x: Array, gate: Array | None) -> Array:
+    """Do the same for the one panel whose first row is `start`."""
+    update = jnp.tensordot(panel.panels, x, 1)
+    if gate is not None:
+        update = jnp.where(lax.dynamic_slice_in_dim(gate, start, PANEL), update, 0.0)
+    final = lax.dynamic_slice_in_dim(x, start, PANEL) + jnp.tensordot(panel.series, update, 1)
+    return lax.dynamic_update_slice_in_dim(x, final, start, 0)
+
+
+def _starts(triangle: Triangle) -> Array:
+    return PANEL * jnp.arange(len(triangle.panels))

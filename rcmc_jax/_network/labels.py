@@ -1,0 +1,46 @@
+"""The names of states."""
+
+import difflib
+from collections import Counter
+from collections.abc import Iterable
+
+import jax
+import numpy as np
+
+from .._base.errors import InputError
+
+# Numbered states stay a range, which is quick to hash and to compare under jit.
+Labels = range | tuple[str, ...]
+# More candidates would make an error message slow.
+_MOST_COMPARED = 20_000
+
+
+def checked_labels(labels: Iterable[object] | None, size: int) -> Labels:
+    if labels is None:
+        return range(size)
+    given = labels.tolist() if isinstance(labels, np.ndarray | jax.Array) else labels
+    names = given if isinstance(given, range) else tuple(map(str, given))
+    if len(names) != size:
+        raise InputError(f"There are {len(names)} labels for {size} states; give one for each.")
+    if isinstance(names, tuple) and len(set(names)) != size:
+        repeated = Counter(names).most_common(1)[0][0]
+        raise InputError(f"The label {repeated!r} names several states; labels must differ.")
+    return names
+
+
+def unknown_label(text: str, labels: Labels) -> InputError:
+    """Return the error for a label that no state has, with the nearest that some have."""
+    if isinstance(labels, range):
+        hint = f"The labels run from {labels[0]} to {labels[-1]}"
+        near = nearest_names(text, labels)
+    else:
+        hint = f"The labels start with {', '.join(map(repr, labels[:5]))}"
+        by_folded = {name.casefold(): name for name in labels}
+        matches = difflib.get_close_matches(text.casefold(), by_folded, cutoff=0.5)
+        near = [by_folded[match] for match in matches]
+    nearest = f"; the nearest are {', '.join(map(repr, near))}" if near else ""
+    return InputError(f"No state is labelled {text!r}. {hint}{nearest}.")
+
+
+def nearest_names(text: str, names: Labels) -> list[str]:
+    return difflib.get_close_matches(text, map(str, names[:_MOST_COMPARED]), cutoff=0.5)

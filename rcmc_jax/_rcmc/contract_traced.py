@@ -1,0 +1,41 @@
+"""Step 1 on a traced network, by a jitted method. Every shape depends on n alone. Traced code."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._base.types import Array
+from .._elimination.factor import NEVER, DenseBlock, Triangle
+from .._elimination.layout import make_factor
+from .._elimination.refactor_plan import plan_shape
+from .._elimination.result import Elimination
+from .._network.network import Network
+from .._paper.run_traced import eliminate_traced
+from .contraction import Contraction
+from .formula import reference_times
+from .stats import Stats
+
+
+@jax.jit(static_argnames=("method", "option"))
+def contract_traced(net: Network, t_max: Array, method: str, option: str) -> Contraction:
+    size = net.num_states
+    count, members, escape, outflow, inflow = eliminate_traced(net, t_max, method)
+    # All the pivots go into the dense block, so the sparse part is that of no elimination at all.
+    empty = make_factor(Elimination(np.zeros(0, int), np.zeros(size), np.zeros(size, int)))
+    padded = jnp.pad(members, (0, len(outflow) - size), constant_values=len(empty.step) - 1)
+    block = DenseBlock(
+        members=padded.astype(jnp.int32),
+        pivot_count=count.astype(jnp.int32),
+        outflow=Triangle.of(outflow),
+        inflow=Triangle.of(inflow),
+    )
+    chosen = jnp.arange(size) < count
+    step = jnp.where(chosen, jnp.arange(size, dtype=jnp.int32), NEVER)
+    factor = empty._replace(
+        dense=block,
+        step=jnp.asarray(empty.step).at[members].set(step),
+        escape=jnp.asarray(empty.escape).at[members].set(escape),
+    )
+    steady = jnp.where(chosen, members, -1)[: size - 1]
+    times = reference_times(factor.escape, steady, count)
+    return Contraction(steady, times, count, Stats({}), net, t_max, factor, plan_shape(), option)
