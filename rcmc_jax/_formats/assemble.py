@@ -1,6 +1,7 @@
 """From a file's `Contents` to a `Network`: the rules that all formats share."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,17 @@ from .contents import Contents, Landscape, Rates
 from .names import lookalike_remark
 from .pathsample import PLACEHOLDER_REMEDY
 
-UNDERFLOW = "rates underflow to zero"
+
+class Assembly(NamedTuple):
+    network: Network
+    # The indices of the file's edges that it has.
+    kept: np.ndarray
+    # The one remark that depends on the temperature.
+    underflow_remark: str | None
 
 
-def assemble(
-    contents: Contents, temperature: float, clamp: bool, parallel: str
-) -> tuple[Network, np.ndarray]:
-    """Return the network and the edges that it keeps, and add to the remarks in `contents`."""
+def assemble(contents: Contents, temperature: float, clamp: bool, parallel: str) -> Assembly:
+    """Build the network, and add to the remarks in `contents`."""
     kept = (contents.edges[:, 0] != contents.edges[:, 1]).nonzero()[0]
     contents.skipped["self loops"] += len(contents.edges) - len(kept)
     if parallel == "lowest":
@@ -35,11 +40,11 @@ def assemble(
         assert isinstance(contents, Landscape)
         network = _from_landscape(contents, kept, temperature, clamp)
         stated = np.array(True)
-    remarks = [_underflow_remark(network, stated, contents)]
-    if not isinstance(contents.labels, range):
-        remarks.append(lookalike_remark(contents.labels))
-    contents.remarks += filter(None, remarks)
-    return network, kept
+    if underflow_remark := _underflow_remark(network, stated, contents):
+        contents.remarks.append(underflow_remark)
+    if not isinstance(contents.labels, range) and (remark := lookalike_remark(contents.labels)):
+        contents.remarks.append(remark)
+    return Assembly(network, kept, underflow_remark)
 
 
 def _fastest_of_parallel(
@@ -72,9 +77,8 @@ def _peaks(contents: Landscape, kept: np.ndarray, temperature: float, clamp: boo
         peaks = np.maximum(peaks, highest_ends(contents.states, contents.edges[kept]))
     if contents.entropic_terms is None:
         return peaks
-    return (
-        peaks + units.thermal_energy(temperature, contents.unit) * contents.entropic_terms[1][kept]
-    )
+    thermal = units.thermal_energy(temperature, contents.unit)
+    return peaks + thermal * contents.entropic_terms.transition_states[kept]
 
 
 def _from_landscape(
@@ -90,7 +94,7 @@ def _from_landscape(
     peaks = _peaks(contents, kept, temperature, clamp)
     energies = Energies(states, edges, peaks, thermal, prefactor, unit, contents.kind)
     if contents.entropic_terms:
-        energies = replace(energies, states=states + thermal * contents.entropic_terms[0])
+        energies = replace(energies, states=states + thermal * contents.entropic_terms.states)
     if not np.isfinite(np.append(energies.states, peaks)).all():
         raise InputError("an energy overflows a double.")
     try:
@@ -116,6 +120,6 @@ def _underflow_remark(network: Network, stated: np.ndarray, contents: Contents) 
     if isinstance(contents, Landscape) and contents.entropic_terms:
         causes += f"; {PLACEHOLDER_REMEDY}"
     return (
-        f"{lost.sum():,} of {(lost | is_present).sum():,} {UNDERFLOW}, which cuts the "
-        f"network into {after:,} parts instead of {before:,}. Likely causes are {causes}."
+        f"{lost.sum():,} of {(lost | is_present).sum():,} rates underflow to zero, which cuts "
+        f"the network into {after:,} parts instead of {before:,}. Likely causes are {causes}."
     )

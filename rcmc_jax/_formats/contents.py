@@ -44,6 +44,13 @@ class Structure(NamedTuple):
     atoms: list[str]
 
 
+class PerPoint(NamedTuple):
+    """A number for each stationary point of a landscape."""
+
+    states: np.ndarray
+    transition_states: np.ndarray
+
+
 @dataclass(kw_only=True)
 class Contents:
     format: str
@@ -76,12 +83,12 @@ class Landscape(Contents):
     edge_labels: list[str]
     unit: str
     kind: str = "given"
-    # The default is Eyring's. The entropic terms, in units of kT, are added after barriers are
-    # checked or clamped.
+    # The default is Eyring's.
     prefactor: float | None = None
-    entropic_terms: tuple[np.ndarray, np.ndarray] | None = None
-    # Gives the states and the transition states for a kT, where they depend on it.
-    energies_at: Callable[[float], tuple[np.ndarray, np.ndarray]] | None = None
+    # In units of kT. They are added after barriers are checked or clamped.
+    entropic_terms: PerPoint | None = None
+    # Gives the energies for a kT, where they depend on it.
+    energies_at: Callable[[float], PerPoint] | None = None
     structures: list[Structure] | None = None
 
 

@@ -1,6 +1,8 @@
 """Tell a file's format, or find the one network in a folder, and call its reader."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from enum import Enum, auto
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,18 +24,25 @@ from .contents import Contents, Options
 from .orientation import UnorientedError
 from .text import HEAD, files_in, read_text
 
-# In a folder, a file counts only if none of an earlier rank holds a network. Any file of numbers
-# might be a matrix, and workbooks, logs and binary matrices usually lie beside what they repeat.
-_DISTINCT, _MATRIX, _BY_PRODUCT = range(3)
 _KNOWN = (
     "GRRM's MinPATH.rrm, lists and sim.log, PATHSAMPLE, topsearch, DISCOTRESS, a rate matrix, or a "
     "table with the header from,to,rate or from,to,ts_energy"
 )
 
 
+class _Rank(Enum):
+    """In a folder, a file counts only if none of an earlier rank holds a network."""
+
+    DISTINCT = auto()
+    # Any file of numbers might be one.
+    MATRIX = auto()
+    # Workbooks, logs and binary matrices usually lie beside what they repeat.
+    BY_PRODUCT = auto()
+
+
 class _Format(NamedTuple):
     read: Callable[[Path, Options], Contents]
-    rank: int = _DISTINCT
+    rank: _Rank = _Rank.DISTINCT
 
 
 def read(path: Path, options: Options) -> Contents:
@@ -49,52 +58,58 @@ def read(path: Path, options: Options) -> Contents:
 
 def _recognise(path: Path, options: Options) -> _Format | None:
     if numpy_files.recognises_file(path):
-        return _Format(numpy_files.read, _MATRIX)
+        return _Format(numpy_files.read, _Rank.MATRIX)
     if workbook.recognises_file(path):
-        return _Format(table.read, _BY_PRODUCT)
+        return _Format(table.read, _Rank.BY_PRODUCT)
     if barriers.recognises_file(path):
-        return _Format(barriers.read, _BY_PRODUCT)
+        return _Format(barriers.read, _Rank.BY_PRODUCT)
     head = read_text(path, options.encoding, HEAD)
     for module in (minpath, grrm_lists, matrix_market, table):
         if module.recognises(head):
             return _Format(module.read)
     if grrm_matrix.recognises(head):
-        return _Format(grrm_matrix.read, _BY_PRODUCT)
+        return _Format(grrm_matrix.read, _Rank.BY_PRODUCT)
     # These are bare columns of numbers, so only their names tell what the columns mean.
     for module in (pathsample, discotress):
         if module.recognises_name(path.name):
             return _Format(module.read)
-    return _Format(matrix.read, _MATRIX) if matrix.recognises(head) else None
+    return _Format(matrix.read, _Rank.MATRIX) if matrix.recognises(head) else None
 
 
 def _read_folder(folder: Path, options: Options) -> Contents:
-    files = files_in(folder)
-    formats = {}
-    for file in pathsample.databases(files) or files:
-        try:
-            if found := _recognise(file, options):
-                formats[file] = found
-        except FormatError:
-            continue
-
+    formats = _recognise_each(files_in(folder), options)
     problems: list[FormatError] = []
-    for rank in (_DISTINCT, _MATRIX, _BY_PRODUCT):
+    for rank in _Rank:
         ranked = {file: found for file, found in formats.items() if found.rank == rank}
         networks, errors = _read_each(ranked, options)
         if len(networks) > 1:
             names = ", ".join(contents.files[0].name for contents in networks)
             raise FormatError(f"it holds several networks; name one of {names}.", folder)
+        if errors and rank == _Rank.DISTINCT:
+            raise errors[0]
         # A matrix that only lacks its orientation is a network all the same.
-        serious = [x for x in errors if rank == _DISTINCT or isinstance(x, UnorientedError)]
-        if serious and (networks or rank == _DISTINCT):
-            raise serious[0]
+        if networks and (unoriented := _first_unoriented(errors)):
+            raise unoriented
         if networks:
             return networks[0]
-        problems += serious or errors
+        problems += errors
+    if not problems:
+        raise FormatError(f"it holds none of the known formats: {_KNOWN}.", folder)
     # The later ranks are surer of their format than a matrix is.
-    unoriented = [error for error in problems if isinstance(error, UnorientedError)]
-    unknown = FormatError(f"it holds none of the known formats: {_KNOWN}.", folder)
-    raise (unoriented or problems[-1:] or [unknown])[0]
+    raise _first_unoriented(problems) or problems[-1]
+
+
+def _recognise_each(files: list[Path], options: Options) -> dict[Path, _Format]:
+    formats = {}
+    for file in pathsample.databases(files) or files:
+        with suppress(FormatError):
+            if found := _recognise(file, options):
+                formats[file] = found
+    return formats
+
+
+def _first_unoriented(errors: list[FormatError]) -> FormatError | None:
+    return next((error for error in errors if isinstance(error, UnorientedError)), None)
 
 
 def _read_each(

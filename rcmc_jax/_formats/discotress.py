@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.errors import FormatError
 from .contents import Options, Rates
-from .grid import read_columns
+from .number_columns import NumberTable, read_columns
 from .numbers import UNDERFLOWED, state_positions
 from .text import CUT_SHORT, read_text, required_companion
 
@@ -43,18 +43,21 @@ def recognises_name(name: str) -> bool:
 
 
 def read(path: Path, options: Options) -> Rates:
-    ages = ("ts", "edge") if re.search("ts_(conns|weights)", path.name.lower()) else ("edge", "ts")
-    pairs_file = required_companion(path, _NAME, *(f"{age}_conns" for age in ages))
-    weights_file = required_companion(path, _NAME, *(f"{age}_weights" for age in ages))
+    # The older names start with ts. Those like the given file's are tried first.
+    is_old = re.search("ts_(conns|weights)", path.name.lower())
+    prefixes = ("ts", "edge") if is_old else ("edge", "ts")
+    pairs_file = required_companion(path, _NAME, *(f"{x}_conns" for x in prefixes))
+    weights_file = required_companion(path, _NAME, *(f"{x}_weights" for x in prefixes))
     stationary_file = required_companion(path, _NAME, "stat_prob")
 
-    log_pi = read_columns(stationary_file, options.encoding, 1, 1, one_column=True)[0][:, 0]
+    log_pi = read_columns(stationary_file, options.encoding, wanted=1).values[:, 0]
     if len(log_pi) == 0:
         raise FormatError("it lists no state, so there is no network.", stationary_file)
-    ids, lines = read_columns(pairs_file, options.encoding, 2, 2)
+    ids, lines = read_columns(pairs_file, options.encoding, wanted=2)
     pairs = state_positions(ids, len(log_pi), pairs_file, lines, stationary_file.name)
     weights, lines = _read_weights(weights_file, len(pairs), options)
     if (weights > _LARGEST_LOG).any():
+        # A pair has one line or two.
         line = lines[int(weights.argmax()) * len(lines) // weights.size]
         raise FormatError(
             f"the rate exp({weights.max():g}) overflows; weights are ln k.", weights_file, line
@@ -66,11 +69,12 @@ def read(path: Path, options: Options) -> Rates:
         raise FormatError(
             "it holds the probabilities of a discrete-time chain. RCMC needs ln k.", weights_file
         )
-    evidence = [_Misfits.of(x[proper], pairs[proper], log_pi) for x in (weights, weights[:, ::-1])]
-    backward = _first_is_backward(evidence[0], evidence[1], options, weights_file)
-    if backward:
+    forward = _Misfits.of(weights[proper], pairs[proper], log_pi)
+    backward = _Misfits.of(weights[proper, ::-1], pairs[proper], log_pi)
+    misfits = forward
+    if _first_is_backward(forward, backward, options, weights_file):
         weights = weights[:, ::-1]
-    misfits = evidence[backward]
+        misfits = backward
     contents = Rates(
         format="DISCOTRESS",
         files=[pairs_file, weights_file, stationary_file],
@@ -94,17 +98,18 @@ def read(path: Path, options: Options) -> Rates:
     return contents
 
 
-def _read_weights(path: Path, pairs: int, options: Options) -> tuple[np.ndarray, list[int]]:
+def _read_weights(path: Path, pairs: int, options: Options) -> NumberTable:
     """Read two values for each pair, from one line or from two."""
-    problems, found = [], None
+    problems = []
+    found = None
     for width in (2, 1):
         try:
-            weights, lines = read_columns(path, options.encoding, width, width, width == 1)
+            weights, lines = read_columns(path, options.encoding, wanted=width)
         except FormatError as error:
             problems.append(error)
             continue
         if weights.size == 2 * pairs:
-            return weights.reshape(-1, 2), lines
+            return NumberTable(weights.reshape(-1, 2), lines)
         found = weights.size
     if found is None:
         raise max(problems, key=lambda error: error.line or 0)
@@ -119,10 +124,11 @@ def _is_discrete_time(keywords: Path, weights: np.ndarray, rise: np.ndarray) -> 
         return True
     if weights.size == 0 or not ((weights > 0) & (weights <= 1)).all():
         return False
-    as_logs, as_probabilities = (np.abs(x[:, 0] - x[:, 1]) for x in (weights, np.log(weights)))
-    return bool(
-        np.abs(as_probabilities - abs(rise)).max() < _BALANCED < np.abs(as_logs - abs(rise)).max()
-    )
+
+    def imbalance(log_rates: np.ndarray) -> float:
+        return np.abs(np.abs(log_rates[:, 0] - log_rates[:, 1]) - np.abs(rise)).max()
+
+    return imbalance(np.log(weights)) < _BALANCED < imbalance(weights)
 
 
 def _first_is_backward(forward: _Misfits, backward: _Misfits, options: Options, path: Path) -> bool:

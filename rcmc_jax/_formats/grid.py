@@ -11,12 +11,13 @@ import numpy as np
 
 from .._base.errors import FormatError
 from .numbers import is_number, narrow, parse_numbers
-from .text import CUT_SHORT, HEAD, quoted, read_text
 
 WHITESPACE = " "
 _COMMENT_MARKS = ("#", "%", "!", "//", "```")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_ANY_DELIMITER = re.compile(r"[;,|\s]+(?=[^;,|\s])")
+_LAST_NUMBER = re.compile(r"[\"' ]*[+\-\u2212.]?\d[\d.,eEdD+\-]*[\"' ;,|\t]*")
 _SAMPLE_LINES = 200
 
 
@@ -59,9 +60,8 @@ def is_words(row: Row) -> bool:
 def number_delimiter(text: str, one_column: bool = False) -> str:
     """Find what separates the numbers of a text that is mostly numbers."""
     lines = [line.strip() for line in text.strip().rsplit("\n", _SAMPLE_LINES)[-_SAMPLE_LINES:]]
-    numeric = re.compile(r"[\"' ]*[+\-\u2212.]?\d[\d.,eEdD+\-]*[\"' ;,|\t]*")
-    lines = [x for x in lines if not x.startswith(_COMMENT_MARKS)]
-    lines = [x for x in lines if numeric.fullmatch(re.split(r"[;,|\s]+(?=[^;,|\s])", x)[-1])]
+    lines = [x for x in lines if not x.startswith(_COMMENT_MARKS) and _ends_in_a_number(x)]
+    # Titles and headers lie in the first half.
     sample = "\n".join(lines[len(lines) // 2 :])
     for delimiter in ";|":
         if delimiter in sample:
@@ -75,53 +75,15 @@ def number_delimiter(text: str, one_column: bool = False) -> str:
     return spaced if not separating and (several or one_column) else ","
 
 
+def _ends_in_a_number(line: str) -> bool:
+    return bool(_LAST_NUMBER.fullmatch(_ANY_DELIMITER.split(line)[-1]))
+
+
 def split_title(text: str, delimiter: str, path: Path) -> tuple[list[Row], list[Row]]:
     """Return the leading rows of words, and the rest, both without comments."""
     rows = [row for row in split_rows(text, delimiter, path) if not is_comment(row)]
     first = next((i for i, row in enumerate(rows) if not is_words(row)), len(rows))
     return rows[:first], rows[first:]
-
-
-def _number_rows(text: str, path: Path, one_column: bool) -> tuple[list[Row], str | None]:
-    """Return the rows below the titles, and the decimal mark to assume."""
-    delimiter = number_delimiter(text, one_column)
-    rows = split_title(text, delimiter, path)[1]
-    mark = None if delimiter == "," else ","
-    return [Row(row.line, without_margins(row.cells)) for row in rows], mark
-
-
-def count_columns(path: Path, encoding: str | None) -> int:
-    """Return the most numbers on one of the first lines."""
-    rows, _ = _number_rows(read_text(path, encoding, HEAD), path, one_column=False)
-    return max((len(row.cells) for row in rows), default=0)
-
-
-def read_columns(
-    path: Path, encoding: str | None, wanted: int, usual: int, one_column: bool = False
-) -> tuple[np.ndarray, list[int]]:
-    """Read the first `wanted` of the `usual` columns, and the line of each row."""
-    rows, mark = _number_rows(read_text(path, encoding), path, one_column)
-    fewest = max(wanted, min(usual, max((len(row.cells) for row in rows), default=0)))
-    # A format with columns that we do not need may have a couple more.
-    most = usual + 2 * (usual > wanted)
-    for row in rows:
-        if not fewest <= len(row.cells) <= most:
-            stops_early = row is rows[-1] and row is not rows[0] and len(row.cells) < fewest
-            raise FormatError(
-                f"expected {fewest} numbers, but found {len(row.cells)} in "
-                f"{quoted(' '.join(row.cells))}. "
-                + (CUT_SHORT if stops_early else "Check this line, and what wrote the file."),
-                path,
-                row.line,
-            )
-    return parse_rows(rows, wanted, path, mark), [row.line for row in rows]
-
-
-def without_margins(cells: list[str]) -> list[str]:
-    if cells[0] and cells[-1]:
-        return cells
-    filled = [i for i, cell in enumerate(cells) if cell] or [0]
-    return cells[filled[0] : filled[-1] + 1]
 
 
 def parse_rows(rows: Sequence[Row], width: int, path: Path, mark: str | None) -> np.ndarray:

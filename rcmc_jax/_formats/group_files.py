@@ -8,9 +8,10 @@ import numpy as np
 from .._base.errors import FormatError, InputError
 from .._network.network import Network
 from . import workbook
-from .grid import Row, is_comment, read_columns, split_rows
+from .grid import Row, is_comment, split_rows
 from .header import DELIMITERS
 from .names import folded
+from .number_columns import read_columns
 from .text import checked_name, quoted, read_text
 
 _STATE_COLUMN = ("state", "states", "label")
@@ -23,7 +24,7 @@ def read_groups(path: Path, network: Network, encoding: str | None) -> dict[str,
         readings = list(workbook.rows_by_sheet(path).values())
     else:
         text = read_text(path, encoding)
-        readings = [_rows_or_none(text, delimiter, path) for delimiter in DELIMITERS]
+        readings = [_rows_if_any(text, delimiter, path) for delimiter in DELIMITERS]
     for rows in readings:
         for index, row in enumerate(rows):
             if columns := _columns(row):
@@ -31,7 +32,7 @@ def read_groups(path: Path, network: Network, encoding: str | None) -> dict[str,
     return _communities(path, network, encoding)
 
 
-def _rows_or_none(text: str, delimiter: str, path: Path) -> list[Row]:
+def _rows_if_any(text: str, delimiter: str, path: Path) -> list[Row]:
     try:
         return list(split_rows(text, delimiter, path))
     except FormatError:
@@ -41,9 +42,8 @@ def _rows_or_none(text: str, delimiter: str, path: Path) -> list[Row]:
 def _columns(row: Row) -> tuple[int, int] | None:
     """Return the columns of the state and the group, if this is a header."""
     names = [folded(cell) for cell in row.cells]
-    state, group = (
-        [i for i, x in enumerate(names) if x in known] for known in (_STATE_COLUMN, _GROUP_COLUMN)
-    )
+    state = [column for column, name in enumerate(names) if name in _STATE_COLUMN]
+    group = [column for column, name in enumerate(names) if name in _GROUP_COLUMN]
     return (state[0], group[0]) if state and group else None
 
 
@@ -82,7 +82,7 @@ def _table(
 def _communities(path: Path, network: Network, encoding: str | None) -> dict[str, str]:
     expected = "It needs the header state,group, or else one group number for each state."
     try:
-        table, lines = read_columns(path, encoding, 1, 1, one_column=True)
+        table, lines = read_columns(path, encoding, wanted=1)
     except FormatError:
         raise FormatError(f"it holds no groups. {expected}", path) from None
     if len(table) != network.num_states:

@@ -2,60 +2,20 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from .._base.errors import FormatError, MissingFileError
 from .._network.units import thermal_energy
-from .contents import Landscape, Options, Structure
-from .grrm_matrix import FLAGS
-from .minpath import END, connection, state_ids
-from .numbers import is_number, parse_numbers
-from .text import CUT_SHORT, companion, files_in, quoted, read_text
+from .contents import Landscape, Options, PerPoint, Structure
+from .grrm import FLAGS, UNKNOWN_END, StateIds
+from .grrm_blocks import TITLES, Block, list_kind, read_blocks
+from .text import companion, files_in, read_text
 
-_TITLES = {
-    "EQ": r"Equilibrium\s++Structures",
-    "TS": r"Transition\s++Structures",
-    "PT": r"Path\s++Top",
-}
-_BLOCK = re.compile(r"#\s*+Geometry\s++of\s++(EQ|TS|PT)\s++(\d{1,18})\b", FLAGS)
-_VALUE = re.compile(r"(Energy|ZPVE)\s*+=\s*+([^\s(]*+)\s*+(.*)", FLAGS)
-_BRACKET = re.compile(r"\(\s*+([^\s:()]++)\s*+:[^()]*+\)")
-_MODES = re.compile(r"Normal\s++mode\s++eigenvalues.*?=\s*+(\d{1,9})", FLAGS)
-_CONNECTION = re.compile(rf"CONNECTION\s*+:\s*+{END}\s*+-\s*+{END}(?!\S)", FLAGS)
 _NAME = r"(?:EQ|TS|PT)_list"
 _ELECTRON_MASSES_PER_AMU = 1822.888
-
-
-@dataclass
-class _Block:
-    name: str
-    path: Path
-    line: int
-    values: dict[str, float] = field(default_factory=dict)
-    atoms: list[str] = field(default_factory=list)
-    modes: int | None = None
-    eigenvalues: list[float] = field(default_factory=list)
-    ends: tuple[int, str, str] | None = None
-    # Whether the first number on the energy's line includes AFIR's artificial force.
-    biased: bool = False
-    # Whether the file stops within this block.
-    unfinished: bool = False
-
-    def lacks(self, what: str, remedy: str | None = None) -> FormatError:
-        remedy = remedy or (CUT_SHORT if self.unfinished else "Restore it from GRRM's output.")
-        return FormatError(f"{self.name} has no {what}. {remedy}", self.path, self.line)
-
-
-def list_kind(head: str) -> str | None:
-    """Tell whether a text is a list of "EQ"s, "TS"s or "PT"s."""
-    for kind, title in _TITLES.items():
-        if re.search(rf"List\s++of\s++{title}", head, FLAGS):
-            return kind
-    block = _BLOCK.search(head)
-    return block[1].upper() if block else None
 
 
 def recognises(head: str) -> bool:
@@ -65,48 +25,40 @@ def recognises(head: str) -> bool:
 def read(path: Path, options: Options) -> Landscape:
     files = _find_lists(path, options)
     kind = options.energy or "electronic"
-    states = _blocks(files["EQ"], "EQ", options)
+    states = read_blocks(files["EQ"], "EQ", options.encoding)
     if not states:
         raise FormatError("it lists no EQ, so there is no network.", files["EQ"])
-    position, labels = state_ids([(x.line, x.name[2:]) for x in states], files["EQ"])
+    ids = StateIds()
+    for block in states:
+        ids.add(block.name.removeprefix("EQ"), block.path, block.line)
 
     skipped: Counter[str] = Counter()
-    edges, peaks = [], []
-    for block in (
-        x for name in ("TS", "PT") if name in files for x in _blocks(files[name], name, options)
-    ):
-        if block.ends is None:
+    edges = []
+    peaks = []
+    for block in _edge_blocks(files, options):
+        if (ends := block.connection) is None:
             raise block.lacks("line like 'CONNECTION : 1 - 2'")
-        if ends := connection(*block.ends[1:], position, block.path, block.ends[0]):
-            edges.append(ends)
+        if edge := ids.edge(ends.first, ends.second, block.path, ends.line):
+            edges.append(edge)
             peaks.append(block)
         else:
-            skipped["transition states with an unknown end"] += 1
+            skipped[UNKNOWN_END] += 1
 
-    def energies_at(thermal: float) -> tuple[np.ndarray, np.ndarray]:
+    def energies_at(thermal: float) -> PerPoint:
         energies = np.array([_energy(block, kind, thermal) for block in states + peaks])
-        return energies[: len(states)], energies[len(states) :]
+        return PerPoint(energies[: len(states)], energies[len(states) :])
 
-    state_energies, peak_energies = energies_at(thermal_energy(options.temperature, "hartree"))
-    remarks = []
-    odd = sum(
-        sum(x < 0 for x in block.eigenvalues) != (block.ends is not None)
-        for block in states + peaks
-    )
-    if odd and kind != "electronic":
-        remarks.append(
-            f"Structures with an unusual number of imaginary modes: {odd}. Only real modes count."
-        )
+    energies = energies_at(thermal_energy(options.temperature, "hartree"))
     return Landscape(
         format="GRRM lists",
         files=list(files.values()),
-        labels=labels,
+        labels=ids.labels(),
         edges=np.array(edges, np.int64).reshape(-1, 2),
         skipped=skipped,
-        remarks=remarks,
+        remarks=[] if kind == "electronic" else _mode_remarks(states + peaks),
         details=[_bias_detail(states + peaks)],
-        states=state_energies,
-        transition_states=peak_energies,
+        states=energies.states,
+        transition_states=energies.transition_states,
         energies_at=energies_at if kind == "free" else None,
         structures=[Structure(block.path, block.line, block.atoms) for block in states],
         edge_labels=[block.name for block in peaks],
@@ -118,7 +70,7 @@ def read(path: Path, options: Options) -> Landscape:
 def _find_lists(path: Path, options: Options) -> dict[str, Path]:
     """Find the siblings by name, or by content if the files have been renamed."""
     if re.search(_NAME, path.name, FLAGS):
-        found = {kind: companion(path, _NAME, [f"{kind}_list"]) for kind in _TITLES}
+        found = {kind: companion(path, _NAME, [f"{kind}_list"]) for kind in TITLES}
         files = {kind: file for kind, file in found.items() if file}
     else:
         files = {}
@@ -141,79 +93,23 @@ def _find_lists(path: Path, options: Options) -> dict[str, Path]:
     return files
 
 
-def _blocks(path: Path, kind: str, options: Options) -> list[_Block]:
-    text = read_text(path, options.encoding)
-    if list_kind(text) is None:
-        raise FormatError(
-            f"it is not a GRRM list of {kind}s: it has no title and no geometry.", path
-        )
-    blocks: list[_Block] = []
+def _edge_blocks(files: dict[str, Path], options: Options) -> Iterator[Block]:
+    for kind in ("TS", "PT"):
+        if kind in files:
+            yield from read_blocks(files[kind], kind, options.encoding)
 
-    def numbers(cells: list[str], line: int) -> list[float]:
-        return parse_numbers(cells, path, lambda _: line, ",").tolist()
 
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if opening := _BLOCK.match(line):
-            if (opening[1].upper() == "EQ") != (kind == "EQ"):
-                raise FormatError(
-                    f"{quoted(line)} does not belong in a list of {kind}s.", path, number
-                )
-            blocks.append(_Block(kind + opening[2], path, number))
-        elif value := _VALUE.match(line):
-            if not blocks or value[1].lower() in blocks[-1].values:
-                raise FormatError(
-                    "a line '# Geometry of ...' is missing above this one.", path, number
-                )
-            blocks[-1].values[value[1].lower()] = numbers([value[2]], number)[0]
-            if value[1].lower() == "energy":
-                _remove_bias(blocks[-1], value[3], number)
-        elif not blocks or not line:
-            continue
-        elif modes := _MODES.match(line):
-            blocks[-1].modes = int(modes[1])
-        elif ends := _CONNECTION.match(line):
-            blocks[-1].ends = number, ends[1], ends[2]
-        elif len(blocks[-1].eigenvalues) < (blocks[-1].modes or 0) and is_number(line.split()[0]):
-            blocks[-1].eigenvalues += numbers(line.split(), number)
-        elif kind == "EQ" and not blocks[-1].values and not line.startswith("#"):
-            blocks[-1].atoms.append(line)
-
-    if blocks:
-        blocks[-1].unfinished = blocks[-1].ends is None and (
-            kind != "EQ" or not blocks[-1].eigenvalues or not text.endswith("\n\n")
-        )
+def _mode_remarks(blocks: list[Block]) -> list[str]:
+    """A state should have no imaginary mode, and an edge one."""
+    odd = 0
     for block in blocks:
-        if "energy" not in block.values:
-            raise block.lacks("energy")
-        if len(block.eigenvalues) != (block.modes or 0):
-            raise block.lacks(f"full list of its {block.modes} eigenvalues")
-        if (
-            block.modes is None
-            and blocks[0].modes is not None
-            and block is blocks[-1]
-            and not block.ends
-        ):
-            raise block.lacks("eigenvalues")
-    return blocks
+        expected = 0 if block.connection is None else 1
+        odd += sum(eigenvalue < 0 for eigenvalue in block.eigenvalues) != expected
+    remark = f"Structures with an unusual number of imaginary modes: {odd}. Only real modes count."
+    return [remark] if odd else []
 
 
-def _remove_bias(block: _Block, rest: str, line: int) -> None:
-    """Take b from `Energy = a (b : c)`. GRRM leaves it zero where it did not compute it."""
-    if bracket := _BRACKET.match(rest):
-        (bare,) = parse_numbers([bracket[1]], block.path, lambda _: line, ",")
-        if bare != 0:
-            block.biased = bool(bare != block.values["energy"])
-            block.values["energy"] = float(bare)
-    elif rest.startswith("(") and (":" in rest or ")" not in rest):
-        raise FormatError(
-            f"expected 'Energy = a (b : c)', but the bracket is {quoted(rest)}. Restore it: b is "
-            "the energy without AFIR's force.",
-            block.path,
-            line,
-        )
-
-
-def _bias_detail(blocks: list[_Block]) -> str:
+def _bias_detail(blocks: list[Block]) -> str:
     biased = sum(block.biased for block in blocks)
     return (
         f"The bare energies are used, without AFIR's artificial force; {biased:,} of "
@@ -221,7 +117,7 @@ def _bias_detail(blocks: list[_Block]) -> str:
     )
 
 
-def _energy(block: _Block, kind: str, thermal: float) -> float:
+def _energy(block: Block, kind: str, thermal: float) -> float:
     energy = block.values["energy"]
     if kind == "electronic":
         return energy

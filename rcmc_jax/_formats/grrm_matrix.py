@@ -9,11 +9,11 @@ import numpy as np
 from .._base.errors import FormatError
 from .._network.rate_matrix import MatrixEntries
 from .contents import Options, Rates
+from .grrm import FLAGS
 from .numbers import is_number, parse_numbers
 from .orientation import oriented, require_rates
 from .text import CUT_SHORT, read_text
 
-FLAGS = re.IGNORECASE | re.ASCII
 TITLE = re.compile(r"\s*+Rate\s++constant\s++matrix", FLAGS)
 _ROW_START = re.compile(r"\s*+(?:EQ|SS|OS)\s*+-\s*+(\d{1,18})\s*+:(.*)", FLAGS)
 # The matrix of a sim.log comes long after the start of the file, so its banner has to do.
@@ -66,9 +66,8 @@ def read(path: Path, options: Options) -> Rates:
     table = [row.numbers(path) for row in rows]
     for row, rates in zip(rows, table, strict=True):
         if len(rates) != len(rows):
-            stops_early = len(table[0]) > min(len(rows), len(table[-1])) and text.rstrip().endswith(
-                rows[-1].parts[-1].rstrip()
-            )
+            ends_the_file = text.rstrip().endswith(rows[-1].parts[-1].rstrip())
+            stops_early = ends_the_file and len(table[0]) > min(len(rows), len(table[-1]))
             raise FormatError(
                 f"the matrix has {len(rows):,} rows, but this one has {len(rates):,} rates. "
                 + (CUT_SHORT if stops_early else "Copy the whole block."),

@@ -30,6 +30,7 @@ class Header:
     """A row, read as a header. `layout` is empty if it is none."""
 
     def __init__(self, cells: list[str], delimiter: str) -> None:
+        self.delimiter = delimiter
         self.cells = _rejoined(cells) if delimiter == WHITESPACE else cells
         # The columns of each kind of table that it opens.
         self.layout: dict[str, list[int]] = {}
@@ -44,9 +45,14 @@ class Header:
                 if all(role in self.roles for role in needed)
             }
 
+    @property
+    def width(self) -> int:
+        """The number of cells up to the last that is named."""
+        return max(column for column, cell in enumerate(self.cells) if cell) + 1
 
-def find_header(text: str) -> tuple[str, Header] | None:
-    """Return the delimiter and the first header."""
+
+def find_header(text: str) -> Header | None:
+    """Return the first header, under the first delimiter that gives one."""
     lines = text.split("\n", _WITHIN_LINES)[:_WITHIN_LINES]
     lines = [line for line in lines if re.search("rate|k|energ|ts", line, re.IGNORECASE)]
     for delimiter in DELIMITERS:
@@ -56,7 +62,7 @@ def find_header(text: str) -> tuple[str, Header] | None:
             except FormatError:
                 continue
             if headers and headers[0].layout:
-                return delimiter, headers[0]
+                return headers[0]
     return None
 
 

@@ -14,7 +14,7 @@ from .._base.precision import require_x64
 from .._network import units
 from .._network.network import Network
 from . import detect
-from .assemble import UNDERFLOW, assemble
+from .assemble import Assembly, assemble
 from .contents import (
     ENERGY_KINDS,
     ORIENTATIONS,
@@ -73,9 +73,8 @@ class Source:
             contents.states, contents.transition_states = contents.energies_at(thermal)
         other = _assembled(contents, temperature, self._clamp_barriers, self._parallel)
         # The other remarks were made when the file was read.
-        for remark in other.remarks:
-            if UNDERFLOW in remark and remark not in self.remarks:
-                warn(f"{self.files[0]}, at the temperature {temperature:g}: {remark}")
+        if (remark := other.underflow_remark) and remark not in self.remarks:
+            warn(f"{self.files[0]}, at the temperature {temperature:g}: {remark}")
         return other.network
 
     def warn(self) -> None:
@@ -156,27 +155,23 @@ def load_source(
             f"load takes a path, not {type(path).__name__}; for a matrix use Network.from_rates."
         )
     options = Options(
-        positive_scalar(concrete(temperature, "temperature"), "temperature"),
-        None if unit is None else units.canonical_unit(unit),
-        None if energy is None else one_of(energy, "energy", ENERGY_KINDS),
-        None if orientation is None else one_of(orientation, "orientation", ORIENTATIONS),
-        None if state_table is None else Path(state_table).expanduser(),
-        encoding,
+        temperature=positive_scalar(concrete(temperature, "temperature"), "temperature"),
+        unit=None if unit is None else units.canonical_unit(unit),
+        energy=None if energy is None else one_of(energy, "energy", ENERGY_KINDS),
+        orientation=orientation,
+        state_table=None if state_table is None else Path(state_table).expanduser(),
+        encoding=encoding,
     )
+    if orientation is not None:
+        one_of(orientation, "orientation", ORIENTATIONS)
     one_of(parallel, "parallel", PARALLEL_RULES)
     with np.errstate(all="ignore"), paused_collector():
         contents = detect.read(Path(path).expanduser(), options)
-    if energy is not None and getattr(contents, "kind", "given") == "given":
+    offers_energies = isinstance(contents, Landscape) and contents.kind != "given"
+    if energy is not None and not offers_energies:
         raise FormatError(f"it offers no choice of energies, so {energy} cannot be used.", path)
-    return _assembled(contents, options.temperature, clamp_barriers, parallel)
 
-
-def _assembled(contents: Contents, temperature: float, clamp: bool, parallel: str) -> Source:
-    try:
-        with np.errstate(all="ignore"):
-            network, kept = assemble(contents, temperature, clamp, parallel)
-    except InputError as error:
-        raise FormatError(str(error), contents.files[0]) from None
+    network, kept, _ = _assembled(contents, options.temperature, clamp_barriers, parallel)
     names = contents.edge_labels if isinstance(contents, Landscape) else []
     return Source(
         network=network,
@@ -187,6 +182,14 @@ def _assembled(contents: Contents, temperature: float, clamp: bool, parallel: st
         remarks=contents.remarks,
         details=contents.details,
         _contents=contents,
-        _clamp_barriers=clamp,
+        _clamp_barriers=clamp_barriers,
         _parallel=parallel,
     )
+
+
+def _assembled(contents: Contents, temperature: float, clamp: bool, parallel: str) -> Assembly:
+    try:
+        with np.errstate(all="ignore"):
+            return assemble(contents, temperature, clamp, parallel)
+    except InputError as error:
+        raise FormatError(str(error), contents.files[0]) from None

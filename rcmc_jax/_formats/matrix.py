@@ -39,7 +39,7 @@ def read(path: Path, options: Options) -> Rates:
     others = [cell for i, row in enumerate(rows) for cell in row.cells[:i] + row.cells[i + 1 :]]
     slips = others.count("") if "0" in others or "0.0" in others else 0
     rows = [Row(row.line, [cell or "0" for cell in row.cells]) for row in rows]
-    matrix = parse_rows(rows, len(rows), path, "," if delimiter in "; " else None)
+    matrix = parse_rows(rows, len(rows), path, "," if delimiter in (";", WHITESPACE) else None)
     entries = MatrixEntries.of_dense(matrix)
     require_rates(entries, path, np.array([row.line for row in rows])[entries.rows])
     contents = oriented(entries, path, options, "rate matrix", labels)
@@ -100,33 +100,39 @@ def _split_labels(
     """
     if not rows:
         raise FormatError("it holds no rows of numbers.", path)
+    if _starts_with_header(rows):
+        header, *rows = rows
     size = len(rows)
-    top = rows[0].cells
     side = [row.cells[0] for row in rows]
-    blank_diagonal = not any(cell for i, row in enumerate(rows) for cell in row.cells[i : i + 1])
-    if size > 1 and not is_number(top[0]) and top[1:] == side[1:] and not blank_diagonal:
-        header = rows[0]
-        rows = rows[1:]
-        size = size - 1
-        side = side[1:]
     above = [cell for cell in header.cells if cell] if header else []
+    names_agree = above[-size:] == side
 
-    if all(len(row.cells) == size + 1 for row in rows) and (
-        above[-size:] == side or not all(map(is_number, side))
-    ):
-        if len(above) in (size, size + 1) and above[-size:] != side and set(above) & set(side):
+    has_extra_column = all(len(row.cells) == size + 1 for row in rows)
+    if has_extra_column and (names_agree or not all(map(is_number, side))):
+        if len(above) in (size, size + 1) and not names_agree and set(above) & set(side):
             raise FormatError(
                 "the columns are not named as the rows are, in the same order.", path, rows[0].line
             )
-        named = [(row.line, row.cells[0]) for row in rows]
-        rows = [Row(row.line, row.cells[1:]) for row in rows]
-    elif header and len(above) == size > 1 and delimited:
-        named = [(header.line, name) for name in above]
-    else:
-        return None, rows
+        _require_distinct(side, [row.line for row in rows], path)
+        return side, [Row(row.line, row.cells[1:]) for row in rows]
+    if header and delimited and len(above) == size > 1:
+        _require_distinct(above, [header.line] * size, path)
+        return above, rows
+    return None, rows
+
+
+def _starts_with_header(rows: list[Row]) -> bool:
+    """Find a header that passed for numbers, because the states are numbered."""
+    corner, *top = rows[0].cells
+    side = [row.cells[0] for row in rows[1:]]
+    # A symmetric matrix with a blank diagonal also repeats its first row as its first column.
+    blank_diagonal = not any(cell for i, row in enumerate(rows) for cell in row.cells[i : i + 1])
+    return len(rows) > 1 and not is_number(corner) and top == side and not blank_diagonal
+
+
+def _require_distinct(names: list[str], lines: list[int], path: Path) -> None:
     seen: set[str] = set()
-    for line, name in named:
+    for name, line in zip(names, lines, strict=True):
         if not checked_name(name, path, line) or name in seen:
             raise FormatError(f"the name {quoted(name)} is empty or used twice.", path, line)
         seen.add(name)
-    return [name for _, name in named], rows

@@ -2,52 +2,98 @@
 
 import re
 from collections import Counter
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.errors import FormatError
 from .contents import Landscape, Options, require_plausible
-from .grrm_matrix import FLAGS, TITLE, wrapped_rows
+from .grrm import END, FLAGS, UNKNOWN_END, StateIds
+from .grrm_matrix import TITLE, wrapped_rows
 from .grrm_temperature import matrix_temperature
 from .numbers import parse_numbers
 from .text import CUT_SHORT, quoted, read_text
 
 _TITLE = re.compile(r"\s*+List\s++of\s++(EQ|TS|PT)s\s*+\(\s*+(\d{1,30})\s*+\)", FLAGS)
-END = r"(-?\d{1,18}+|DC\d*+|\?++)"
+_SIGNS = re.compile(r"List\s++of\s++(EQ|TS|PT)s\s*+\(|^[ \t]*+nsteps[ \t]*+:", FLAGS | re.M)
 _STATE = re.compile(r"\s*+EQ\s*+(\d{1,18})\s*+\(([^()]*+)\)", FLAGS)
 _EDGE = re.compile(rf"\s*+(?:TS|PT)\s*+(\d++)\s*+:\s*+{END}\s*+-\s*+{END}\s*+\(([^()]*+)\)", FLAGS)
 _APPENDIX = re.compile(r"\s*+(Connectivity|Rate\s++constant)\s++matrix", FLAGS)
 _ENTRY_START = re.compile(r"\s*+(EQ|TS|PT)\b", FLAGS)
 _EXAMPLES = {"EQ": "EQ 0 (12.3)", "TS": "TS 0: 1 - 2 (45.6)", "PT": "PT 0: 1 - 2 (45.6)"}
 
-Entries = list[tuple[int, tuple[str, ...]]]
+
+class _Entry(NamedTuple):
+    line: int
+    number: str
+    # None for an EQ.
+    ends: tuple[str, str] | None
+    energy: str
+
+
+@dataclass
+class _List:
+    """A list of "EQ"s, "TS"s or "PT"s, as far as it has been read."""
+
+    kind: str
+    claimed: int
+    entries: list[_Entry] = field(default_factory=list)
+
+    def take(self, text: str, line: int) -> bool:
+        """Add the entry on a line, if it holds one."""
+        match = (_STATE if self.kind == "EQ" else _EDGE).match(text)
+        if match and self.kind == "EQ":
+            self.entries.append(_Entry(line, match[1], None, match[2]))
+        elif match:
+            self.entries.append(_Entry(line, match[1], (match[2], match[3]), match[4]))
+        return match is not None
+
+    def is_damaged_entry(self, text: str) -> bool:
+        """Tell that from a blank line, a comment, or other words below a complete list."""
+        if text.lstrip()[:1] in ("", "#"):
+            return False
+        return len(self.entries) < self.claimed or bool(_ENTRY_START.match(text))
+
+    def require_complete(self, path: Path, line: int, at_end: bool = False) -> None:
+        found = len(self.entries)
+        if found != self.claimed:
+            stops_early = at_end and found < self.claimed
+            raise FormatError(
+                f"the list of {self.kind}s claims {self.claimed:,} entries, but has {found:,}. "
+                + (CUT_SHORT if stops_early else "Correct the count, or restore the list."),
+                path,
+                line,
+            )
 
 
 def recognises(head: str) -> bool:
-    return bool(
-        re.search(r"List\s++of\s++(EQ|TS|PT)s\s*+\(|^[ \t]*+nsteps[ \t]*+:", head, FLAGS | re.M)
-    )
+    return bool(_SIGNS.search(head))
 
 
 def read(path: Path, options: Options) -> Landscape:
     lines = read_text(path, options.encoding).rstrip().split("\n")
-    sections, appendix = _sections(lines, path)
-    position, labels = state_ids([(line, fields[0]) for line, fields in sections["EQ"]], path)
+    lists, appendix = _read_lists(lines, path)
+    ids = StateIds()
+    for entry in lists["EQ"].entries:
+        ids.add(entry.number, path, entry.line)
+    labels = ids.labels()
+
     skipped: Counter[str] = Counter()
     edges = []
     edge_labels = []
-    numbered = list(sections["EQ"])
+    kept = list(lists["EQ"].entries)
     for kind in ("TS", "PT"):
-        for line, fields in sections[kind]:
-            if ends := connection(fields[1], fields[2], position, path, line):
-                edges.append(ends)
-                edge_labels.append(kind + fields[0])
-                numbered.append((line, fields))
+        for entry in lists[kind].entries:
+            if entry.ends and (edge := ids.edge(*entry.ends, path, entry.line)):
+                edges.append(edge)
+                edge_labels.append(kind + entry.number)
+                kept.append(entry)
             else:
-                skipped["transition states with an unknown end"] += 1
-    cells = [fields[-1].strip() for _, fields in numbered]
-    energies = parse_numbers(cells, path, lambda i: numbered[i][0], ",")
+                skipped[UNKNOWN_END] += 1
+    cells = [entry.energy.strip() for entry in kept]
+    energies = parse_numbers(cells, path, lambda i: kept[i].line, ",")
     landscape = Landscape(
         format="GRRM MinPATH",
         files=[path],
@@ -79,95 +125,57 @@ def _check_temperature(
         )
 
 
-def state_ids(ids: list[tuple[int, str]], path: Path) -> tuple[dict[int, int], range | list[str]]:
-    """Map the EQ id on each line to its position, and return the labels."""
-    position: dict[int, int] = {}
-    for index, (line, text) in enumerate(ids):
-        if position.setdefault(int(text), index) != index:
-            raise FormatError(f"EQ {text} is listed twice.", path, line)
-    in_order = list(position) == list(range(len(ids)))
-    return position, range(len(ids)) if in_order else [str(number) for number in position]
-
-
-def connection(
-    first: str, second: str, position: dict[int, int], path: Path, line: int
-) -> tuple[int, int] | None:
-    """Return the positions of an edge's ends, or None if GRRM did not find one of them."""
-    if first[0] in "dD?" or second[0] in "dD?" or "-1" in (first, second):
-        return None
-    try:
-        return position[int(first)], position[int(second)]
-    except KeyError as error:
-        raise FormatError(
-            f"there is no EQ {error}. Check that the list of EQs is whole.", path, line
-        ) from None
-
-
-def _sections(lines: list[str], path: Path) -> tuple[dict[str, Entries], list[str]]:
-    """Return the entries of the three lists, and the lines of the matrices after them."""
+def _read_lists(lines: list[str], path: Path) -> tuple[dict[str, _List], list[str]]:
+    """Return the three lists, and the lines of the matrices after them."""
     appendix: list[str] = []
-    sections: dict[str, Entries] = {}
-    kind = ""
-    entries = Entries()
-    claimed = 0
-    pattern = _STATE
-
-    def require_complete(line: int, at_end: bool = False) -> None:
-        if len(entries) != claimed:
-            stops_early = at_end and len(entries) < claimed
-            raise FormatError(
-                f"the list of {kind}s claims {claimed:,} entries, but has {len(entries):,}. "
-                + (CUT_SHORT if stops_early else "Correct the count, or restore the list."),
-                path,
-                line,
-            )
-
-    for number, line in enumerate(lines, 1):
-        if kind and (match := pattern.match(line)):
-            entries.append((number, match.groups()))
-        elif title := _TITLE.match(line):
-            require_complete(number)
-            kind = title[1].upper()
-            claimed = int(title[2])
-            entries = []
-            if sections.setdefault(kind, entries) is not entries:
+    lists: dict[str, _List] = {}
+    current = None
+    for line, text in enumerate(lines, 1):
+        if current and current.take(text, line):
+            continue
+        if title := _TITLE.match(text):
+            if current:
+                current.require_complete(path, line)
+            current = _List(title[1].upper(), int(title[2]))
+            if lists.setdefault(current.kind, current) is not current:
                 raise FormatError(
-                    f"a second list of {kind}s starts; keep one network.", path, number
+                    f"a second list of {current.kind}s starts; keep one network.", path, line
                 )
-            if kind == "EQ":
-                require_plausible(claimed, path, number)
-            pattern = _STATE if kind == "EQ" else _EDGE
-        elif line.lstrip().lower().startswith("nsteps") and len(sections) < 3:
+            if current.kind == "EQ":
+                require_plausible(current.claimed, path, line)
+        elif text.lstrip().lower().startswith("nsteps") and len(lists) < len(_EXAMPLES):
             raise FormatError(
                 "this MinPATH file holds one route and no network. Use the one that has a list "
                 "of EQs, or the EQ and TS lists.",
                 path,
-                number,
+                line,
             )
-        elif _APPENDIX.match(line):
-            appendix = lines[number - 1 :]
+        elif _APPENDIX.match(text):
+            appendix = lines[line - 1 :]
             break
-        elif (
-            kind
-            and line.strip()
-            and line.lstrip()[0] != "#"
-            and (len(entries) < claimed or _ENTRY_START.match(line))
-        ):
-            stops_early = number == len(lines) and ")" not in line
+        elif current and current.is_damaged_entry(text):
+            stops_early = line == len(lines) and ")" not in text
             raise FormatError(
-                f"expected a line like {_EXAMPLES[kind]!r}, but found {quoted(line)}. "
+                f"expected a line like {_EXAMPLES[current.kind]!r}, but found {quoted(text)}. "
                 + (CUT_SHORT if stops_early else "Correct this line."),
                 path,
-                number,
+                line,
             )
-    require_complete(len(lines) - len(appendix), at_end=not appendix)
+    if current:
+        current.require_complete(path, len(lines) - len(appendix), at_end=not appendix)
+    _require_all_lists(lists, path, len(lines), has_appendix=bool(appendix))
+    return lists, appendix
+
+
+def _require_all_lists(
+    lists: dict[str, _List], path: Path, last_line: int, has_appendix: bool
+) -> None:
     for kind in _EXAMPLES:
-        if kind not in sections:
-            stops_early = not appendix and "PT" not in sections and kind != "EQ"
+        if kind not in lists:
+            stops_early = not has_appendix and "PT" not in lists and kind != "EQ"
             raise FormatError(
                 f"it has no 'List of {kind}s'. If there are none, add the line 'List of {kind}s "
                 "(0):'." + (f" {CUT_SHORT}" if stops_early else ""),
                 path,
-                len(lines),
+                last_line,
             )
-    return sections, appendix

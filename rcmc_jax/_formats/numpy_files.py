@@ -4,10 +4,11 @@ import math
 import warnings
 import zipfile
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.lib import format as npy
 
 from .._base.errors import FormatError, InputError, RCMCError
 from .._base.memory import require_memory
@@ -56,19 +57,16 @@ def _read_arrays(path: Path) -> dict[str, np.ndarray]:
         with zipfile.ZipFile(file) as archive:
             for member in archive.infolist():
                 with archive.open(member) as stream:
-                    arrays[member.filename.removesuffix(".npy")] = _read_array(
-                        stream, member.file_size, path
-                    )
+                    name = member.filename.removesuffix(".npy")
+                    arrays[name] = _read_array(stream, member.file_size, path)
         return arrays
 
 
 def _read_array(stream: IO[bytes], size: int, path: Path) -> np.ndarray:
     """Read one array, after checking what its header claims."""
-    npy: Any = np.lib.format
     stream.seek(0)
-    read_header = (
-        npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0
-    )
+    major_version, _ = npy.read_magic(stream)
+    read_header = npy.read_array_header_1_0 if major_version == 1 else npy.read_array_header_2_0
     shape, _, dtype = read_header(stream)
     if dtype.hasobject:
         raise FormatError(

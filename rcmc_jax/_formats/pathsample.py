@@ -9,12 +9,15 @@ import numpy as np
 from .._base.errors import FormatError
 from .._network.units import UNITS
 from . import topsearch
-from .contents import Landscape, Options
-from .grid import read_columns
+from .contents import Landscape, Options, PerPoint
+from .number_columns import read_columns
 from .numbers import state_positions
 from .text import companion, required_companion
 
 _NAME = r"min\.data|ts\.data"
+# The columns. f is the logarithm of the product of the squared frequencies.
+_ENERGY, _F, _ORDER = range(3)
+_ENDS = slice(3, 5)
 # f_ts - f_min is about the logarithm of one squared frequency, in whatever unit.
 _LARGEST_GAP_IN_F = 300.0
 PLACEHOLDER_REMEDY = 'energy="electronic" (--energy electronic) leaves the frequencies out'
@@ -35,8 +38,9 @@ def databases(files: list[Path]) -> list[Path]:
 
 
 def read(path: Path, options: Options) -> Landscape:
-    files = [required_companion(path, _NAME, name) for name in ("min.data", "ts.data")]
-    is_topsearch = topsearch.recognises(files[0], files[1], options.encoding)
+    minima_file = required_companion(path, _NAME, "min.data")
+    peaks_file = required_companion(path, _NAME, "ts.data")
+    is_topsearch = topsearch.recognises(minima_file, peaks_file, options.encoding)
     if options.unit is None:
         raise FormatError(
             f"{'topsearch' if is_topsearch else 'PATHSAMPLE'} files do not state their energy "
@@ -45,32 +49,28 @@ def read(path: Path, options: Options) -> Landscape:
             path,
         )
     if is_topsearch:
-        return topsearch.read(files[0], files[1], options.unit, options.encoding)
+        return topsearch.read(minima_file, peaks_file, options.unit, options.encoding)
     if options.energy == "zero-point":
         raise FormatError(
             "PATHSAMPLE files hold no zero-point energies; use free or electronic.", path
         )
-    minima, minimum_lines = read_columns(files[0], options.encoding, 3, 6)
+    minima, minimum_lines = read_columns(minima_file, options.encoding, wanted=3, usual=6)
     if len(minima) == 0:
-        raise FormatError("it lists no minimum, so there is no network.", files[0])
-    peaks, peak_lines = read_columns(files[1], options.encoding, 5, 8)
-    for file, table, lines in zip(files, (minima, peaks), (minimum_lines, peak_lines), strict=True):
-        bad = (table[:, 2] < 1) | (table[:, 2] != np.round(table[:, 2]))
-        if bad.any():
-            raise FormatError(
-                f"the third column, the point-group order, is {table[bad, 2][0]:g}; it must be a "
-                "positive integer.",
-                file,
-                lines[int(bad.argmax())],
-            )
+        raise FormatError("it lists no minimum, so there is no network.", minima_file)
+    peaks, peak_lines = read_columns(peaks_file, options.encoding, wanted=5, usual=8)
+    _require_orders(minima[:, _ORDER], minima_file, minimum_lines)
+    _require_orders(peaks[:, _ORDER], peaks_file, peak_lines)
 
     # Measuring from the first minimum keeps the digits of the differences: f reaches 250,000.
     origin = minima[0]
-    terms = [(x[:, 1] - origin[1]) / 2 + np.log(x[:, 2]) for x in (minima, peaks)]
+
+    def entropic_term(table: np.ndarray) -> np.ndarray:
+        return (table[:, _F] - origin[_F]) / 2 + np.log(table[:, _ORDER])
+
     harmonic = options.energy != "electronic"
-    edges = state_positions(peaks[:, 3:], len(minima), files[1], peak_lines, files[0].name)
-    remarks = [] if len(peaks) else [f"{files[1].name} lists no transition state."]
-    gap = np.median(np.abs(peaks[:, 1:2] - minima[edges, 1])) if len(peaks) else 0.0
+    edges = state_positions(peaks[:, _ENDS], len(minima), peaks_file, peak_lines, minima_file.name)
+    remarks = [] if len(peaks) else [f"{peaks_file.name} lists no transition state."]
+    gap = np.median(np.abs(peaks[:, _F, None] - minima[edges, _F])) if len(peaks) else 0.0
     if harmonic and gap > _LARGEST_GAP_IN_F:
         remarks.append(
             f"The frequency terms of minima and transition states differ by about {gap:.4g}, so "
@@ -78,15 +78,26 @@ def read(path: Path, options: Options) -> Landscape:
         )
     return Landscape(
         format="PATHSAMPLE",
-        files=files,
+        files=[minima_file, peaks_file],
         labels=range(1, len(minima) + 1),
         edges=edges,
-        states=minima[:, 0] - origin[0],
-        transition_states=peaks[:, 0] - origin[0],
+        states=minima[:, _ENERGY] - origin[_ENERGY],
+        transition_states=peaks[:, _ENERGY] - origin[_ENERGY],
         edge_labels=[f"TS{number}" for number in range(1, len(peaks) + 1)],
         remarks=remarks,
         unit=options.unit,
         kind="free" if harmonic else "electronic",
         prefactor=1 / (2 * math.pi) if harmonic else None,
-        entropic_terms=(terms[0], terms[1]) if harmonic else None,
+        entropic_terms=PerPoint(entropic_term(minima), entropic_term(peaks)) if harmonic else None,
     )
+
+
+def _require_orders(orders: np.ndarray, path: Path, lines: list[int]) -> None:
+    bad = (orders < 1) | (orders != np.round(orders))
+    if bad.any():
+        raise FormatError(
+            f"the third column, the point-group order, is {orders[bad][0]:g}; it must be a "
+            "positive integer.",
+            path,
+            lines[int(bad.argmax())],
+        )

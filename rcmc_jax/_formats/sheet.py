@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,9 +36,10 @@ class Table:
     line: int
     # What the header says after the number's name.
     header_unit: str
+    # The decimal mark to assume where the numbers leave it open.
     mark: str | None
     rows: list[Row] = field(default_factory=list)
-    # That, and what any rows of units say.
+    # The units that its headers and any rows of units state.
     units: list[StatedUnit] = field(default_factory=list)
 
     def numbers(self) -> np.ndarray:
@@ -61,55 +63,63 @@ class Sheet:
 
 
 def sheet_of_text(text: str, path: Path) -> Sheet:
-    if (found := find_header(text)) is None:
+    if (header := find_header(text)) is None:
         raise FormatError(NO_HEADER, path)
-    return sheet_of_rows(list(split_rows(text, found[0], path)), found[0], path)
+    return sheet_of_rows(list(split_rows(text, header.delimiter, path)), header.delimiter, path)
 
 
 def sheet_of_rows(rows: list[Row], delimiter: str, path: Path) -> Sheet:
+    """Tell each row's kind: a header, the units right under one, a note, or entries."""
     sheet = Sheet()
-    header = None
-    header_index = -1
     names = {cell for row in rows for cell in row.cells}
-    for index, row in enumerate(rows):
-        if (opened := Header(row.cells, delimiter)).layout:
-            header, header_index = opened, index
-            _open_tables(sheet, header, "," if delimiter == ";" else None, path, row.line)
-            continue
-        if header and index == header_index + 1 and (units := _units(row, header, delimiter)):
+    header = None
+    is_under_header = False
+    for row, following in zip_longest(rows, rows[1:]):
+        opened = Header(row.cells, delimiter)
+        if opened.layout:
+            header = opened
+            _open_tables(sheet, header, path, row.line)
+        elif header and is_under_header and (units := _units(row, header)):
             for kind, unit in units.items():
                 sheet.tables[kind].units.append(StatedUnit(row.line, unit))
-            continue
-        is_title = sum(map(bool, row.cells)) == 1 and any(
-            Header(following.cells, delimiter).layout for following in rows[index + 1 : index + 2]
-        )
-        if header is None or is_title or _is_commented_out(row, names):
+        elif not header or _is_title(row, following, delimiter) or _is_commented_out(row, names):
             sheet.notes.append(" ".join(row.cells))
-            continue
-        named = max(i for i, cell in enumerate(header.cells) if cell) + 1
-        if any(row.cells[named:]):
-            raise FormatError(
-                f"this row has more cells than the header's {named}. Quote a name or a number "
-                "that holds the separator.",
-                path,
-                row.line,
-            )
-        for kind, columns in header.layout.items():
-            if any(cells := _cells_under(row, columns)):
-                sheet.tables[kind].rows.append(_entry(cells, kind, path, row.line))
+        else:
+            _add_entries(sheet, row, header, path)
+        is_under_header = bool(opened.layout)
     return sheet
+
+
+def _is_title(row: Row, following: Row | None, delimiter: str) -> bool:
+    """A title is a single cell right above a header."""
+    if following is None or sum(map(bool, row.cells)) != 1:
+        return False
+    return bool(Header(following.cells, delimiter).layout)
+
+
+def _add_entries(sheet: Sheet, row: Row, header: Header, path: Path) -> None:
+    if any(row.cells[header.width :]):
+        raise FormatError(
+            f"this row has more cells than the header's {header.width}. Quote a name or a number "
+            "that holds the separator.",
+            path,
+            row.line,
+        )
+    for kind, columns in header.layout.items():
+        if any(cells := _cells_under(row, columns)):
+            sheet.tables[kind].rows.append(_entry(cells, kind, path, row.line))
 
 
 def _cells_under(row: Row, columns: list[int]) -> list[str]:
     return [row.cells[column] if column < len(row.cells) else "" for column in columns]
 
 
-def _units(row: Row, header: Header, delimiter: str) -> dict[str, str]:
+def _units(row: Row, header: Header) -> dict[str, str]:
     """Return the unit of each table, if this is a row of units."""
     units = {}
     for kind, columns in header.layout.items():
         *names, unit = _cells_under(row, columns)
-        if delimiter == WHITESPACE and len(row.cells) == 1:
+        if header.delimiter == WHITESPACE and len(row.cells) == 1:
             # Spaces do not keep the empty cells.
             names = []
             unit = row.cells[0]
@@ -132,7 +142,8 @@ def _is_commented_out(row: Row, names: set[str]) -> bool:
     return not any(map(is_number, row.cells[1:])) or rest[:1] in ("", " ") or rest in names
 
 
-def _open_tables(sheet: Sheet, header: Header, mark: str | None, path: Path, line: int) -> None:
+def _open_tables(sheet: Sheet, header: Header, path: Path, line: int) -> None:
+    mark = "," if header.delimiter == ";" else None
     used = {column for columns in header.layout.values() for column in columns}
     roles = {header.roles[column] for column in used}
     for column, cell in enumerate(header.cells):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container
+from itertools import chain
 from pathlib import Path
 
 from .._base.errors import FormatError
@@ -38,7 +39,8 @@ def read_labels(
             lines.append([line])
         elif line and not line.startswith("#"):
             cells = [cell.strip(' \t"') for cell in re.split("[,;\t]", line)]
-            lines.append([x for cell in cells for x in ([cell] if cell in known else cell.split())])
+            words = [[cell] if cell in known else cell.split() for cell in cells]
+            lines.append(list(chain.from_iterable(words)))
     labels = [label for line in lines for label in line]
     if not labels:
         raise FormatError("it lists no state.", path)

@@ -2,22 +2,20 @@
 
 import difflib
 import re
-from collections import Counter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .._base.errors import FormatError, MissingFileError
+from .._base.errors import FormatError
 from .._network.units import UNITS
-from . import workbook
 from .contents import Landscape, Options, Rates
 from .header import find_header
 from .names import folded
 from .numbers import UNDERFLOWED
-from .sheet import Sheet, Table, sheet_of_text
+from .sheet import Sheet, Table
+from .table_files import gather_tables
 from .table_units import energy_unit, per_second
-from .text import HEAD, files_in, quoted, read_text
+from .text import quoted
 
 
 def recognises(head: str) -> bool:
@@ -25,104 +23,39 @@ def recognises(head: str) -> bool:
 
 
 def read(path: Path, options: Options) -> Rates | Landscape:
-    sheet, files = _gather(path, options)
+    sheet, files = gather_tables(path, options)
     tables = sheet.tables
     steps = tables.get("rates") or tables["barriers"]
     position = _positions(tables.get("states"), steps)
-    edges = np.array([[position[name] for name in row.cells[:2]] for row in steps.rows], np.int64)
-    ignored = {"columns": sheet.ignored_columns, "sheets": sheet.ignored_sheets}
-    common: dict[str, Any] = {
-        "files": files,
-        "labels": list(position),
-        "edges": edges.reshape(-1, 2),
-        "skipped": Counter(
-            {f"{what} ({', '.join(map(quoted, x))})": len(x) for what, x in ignored.items()}
-        ),
-        "remarks": [] if steps.rows else ["It lists no edge."],
-    }
+    labels = list(position)
+    ends = [position[name] for row in steps.rows for name in row.cells[:2]]
+    edges = np.array(ends, np.int64).reshape(-1, 2)
+    contents: Rates | Landscape
     if "rates" in tables:
-        return Rates(format="table of rates", rates=_rates(steps), **common)
-    return Landscape(
-        format="table of energies",
-        states=tables["states"].numbers(),
-        transition_states=steps.numbers(),
-        edge_labels=[f"line {row.line}" for row in steps.rows],
-        unit=_energy_unit(sheet, options),
-        **common,
-    )
-
-
-def _read_sheet(path: Path, options: Options) -> Sheet:
-    if workbook.recognises_file(path):
-        return workbook.read_workbook(path)
-    return sheet_of_text(read_text(path, options.encoding), path)
-
-
-def _gather(path: Path, options: Options) -> tuple[Sheet, list[Path]]:
-    """Read the file, and add the table that it lacks from another."""
-    sheet = _read_sheet(path, options)
-    files = [path]
-    tables = sheet.tables
-
-    def include(file: Path, kind: str) -> None:
-        other = _read_sheet(file, options)
-        if kind not in other.tables:
-            raise FormatError("it has no table with the header state,energy.", file)
-        sheet.take(other, [kind])
-        files.append(file)
-
-    if options.state_table is not None:
-        include(options.state_table, "states")
-    if not tables.keys() - {"states"}:
-        include(_sibling(path, "barriers", options), "barriers")
-    if "rates" in tables and "barriers" in tables:
-        raise FormatError("it has both rates and ts_energy; keep one.", path, tables["rates"].line)
-    if "barriers" in tables and "states" not in tables:
-        include(_sibling(path, "states", options), "states")
-    return sheet, files
-
-
-def _sibling(path: Path, kind: str, options: Options) -> Path:
-    """Find the one file beside `path` that holds just the other table."""
-    own_header = r"\bts[_ ]?energy" if kind == "states" else r"\bstate\W{1,9}energy"
-    found = []
-    for file in files_in(path.parent):
-        try:
-            header = find_header(head := read_text(file, options.encoding, HEAD))
-        except FormatError:
-            continue
-        if header and [*header[1].layout] == [kind] and not re.search(own_header, head.lower()):
-            found.append(file)
-    if not found:
-        found = [file for file in files_in(path.parent) if _is_workbook_of(kind, file)]
-    if len(found) == 1:
-        return found[0]
-    wanted = "state,energy" if kind == "states" else "from,to,ts_energy"
-    remedy = (
-        "Put both tables in one file, or load the edges and name the states (state_table= or "
-        "--state-table)."
-    )
-    if not found:
-        raise MissingFileError(f"no table {wanted} is in it or beside it. {remedy}", path)
-    names = ", ".join(file.name for file in found)
-    raise FormatError(f"several tables {wanted} lie beside it: {names}. {remedy}", path)
-
-
-def _is_workbook_of(kind: str, path: Path) -> bool:
-    try:
-        return workbook.recognises_file(path) and [*workbook.read_workbook(path).tables] == [kind]
-    except FormatError:
-        return False
+        contents = Rates(
+            format="table of rates", files=files, labels=labels, edges=edges, rates=_rates(steps)
+        )
+    else:
+        contents = Landscape(
+            format="table of energies",
+            files=files,
+            labels=labels,
+            edges=edges,
+            states=tables["states"].numbers(),
+            transition_states=steps.numbers(),
+            edge_labels=[f"line {row.line}" for row in steps.rows],
+            unit=_energy_unit(sheet, options),
+        )
+    for what, names in (("columns", sheet.ignored_columns), ("sheets", sheet.ignored_sheets)):
+        contents.skipped[f"{what} ({', '.join(map(quoted, names))})"] = len(names)
+    if not steps.rows:
+        contents.remarks.append("It lists no edge.")
+    return contents
 
 
 def _positions(states: Table | None, steps: Table) -> dict[str, int]:
     """Number the states as their table lists them, or else as the edges first name them."""
-    position: dict[str, int] = {}
-    for index, row in enumerate(states.rows if states else []):
-        if states and position.setdefault(row.cells[0], index) != index:
-            raise FormatError(
-                f"the state {quoted(row.cells[0])} is listed twice.", states.path, row.line
-            )
+    position = _listed_states(states) if states else {}
     for row in steps.rows:
         for name in row.cells[:2]:
             if states and name not in position:
@@ -135,6 +68,15 @@ def _positions(states: Table | None, steps: Table) -> dict[str, int]:
             position.setdefault(name, len(position))
     if not position:
         raise FormatError("the table has no rows, so there is no network.", steps.path, steps.line)
+    return position
+
+
+def _listed_states(states: Table) -> dict[str, int]:
+    position: dict[str, int] = {}
+    for line, (name, _) in states.rows:
+        if name in position:
+            raise FormatError(f"the state {quoted(name)} is listed twice.", states.path, line)
+        position[name] = len(position)
     return position
 
 

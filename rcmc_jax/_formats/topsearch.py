@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.errors import FormatError
 from .contents import Landscape
-from .grid import count_columns, read_columns
+from .number_columns import count_columns, read_columns
 from .numbers import state_positions
 
 
@@ -34,7 +34,9 @@ def read(minima_file: Path, peaks_file: Path, unit: str, encoding: str | None) -
         format="topsearch",
         files=[minima_file, peaks_file],
         labels=range(size),
-        edges=state_positions(peaks[:, :2], size, peaks_file, peak_lines, minima_file.name, 0),
+        edges=state_positions(
+            peaks[:, :2], size, peaks_file, peak_lines, minima_file.name, first=0
+        ),
         states=minima[order, 1],
         transition_states=peaks[:, 2],
         edge_labels=[f"TS{number}" for number in range(len(peaks))],
