@@ -4,6 +4,8 @@
 """
 
 from ._analysis.bonds import bond_groups
+from ._analysis.comparison import Comparison, compare_with_exact
+from ._analysis.description import Description, describe
 from ._analysis.groups import Groups, load_groups
 from ._analysis.sensitivity import Sensitivity, exact_sensitivity, rate_sensitivity, sensitivity
 from ._analysis.summary_plots import plot_arrivals, plot_sweep, plot_uncertainty
@@ -42,7 +44,9 @@ __version__ = "0.1.0"
 __all__ = [
     "METHODS",
     "AccuracyError",
+    "Comparison",
     "Contraction",
+    "Description",
     "Energies",
     "Ensemble",
     "FirstPassage",
@@ -65,7 +69,9 @@ __all__ = [
     "TransitionRate",
     "arrived",
     "bond_groups",
+    "compare_with_exact",
     "contract",
+    "describe",
     "equilibrium",
     "exact_sensitivity",
     "first_passage",

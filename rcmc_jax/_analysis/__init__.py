@@ -1,5 +1,6 @@
 """Answers in a chemist's terms, built on the solvers: the library function behind each command.
 
-`groups.py` and `bonds.py` put states into species. `sensitivity.py`, `sweep.py` and
-`uncertainty.py` stand alone. The plots share `figure.py`.
+`groups.py` and `bonds.py` put states into species. `description.py`, `comparison.py`,
+`sensitivity.py`, `sweep.py` and `uncertainty.py` each answer one question. The plots share
+`figure.py`.
 """

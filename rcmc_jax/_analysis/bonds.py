@@ -72,25 +72,36 @@ def bond_groups(source: Source, tolerance: float = BOND_TOLERANCE) -> Groups:
             "groups in a table state,group.",
             source.files[0],
         )
-    name_of: dict[Molecule, str] = {}
-    species: dict[tuple[int, ...], list[Molecule]] = {}
+    catalogue = _Catalogue()
     names = {}
     for done, state in enumerate(np.argsort(np.asarray(net.energies.states), kind="stable")):
         report_share(done / len(structures))
-        molecule = Molecule.of(parse_atoms(structures[state]), tolerance)
-        if molecule not in name_of:
-            colours = molecule.colours()
-            alike = species.setdefault(tuple(sorted(colours)), [])
-            twin = next(
-                (x for x in alike if are_isomorphic(x, x.colours(), molecule, colours)), None
-            )
-            if twin is None:
-                alike.append(molecule)
-            name_of[molecule] = (
-                name_of[twin] if twin else f"{molecule.formula()} ({net.labels[state]})"
-            )
-        names[net.labels[state]] = name_of[molecule]
+        label = net.labels[state]
+        names[label] = catalogue.name(Molecule.of(parse_atoms(structures[state]), tolerance), label)
     return Groups.of(net, names)
+
+
+class _Catalogue:
+    """The species met so far, each named after its first structure."""
+
+    def __init__(self) -> None:
+        self._name_of: dict[Molecule, str] = {}
+        # Only molecules with the same colours can be isomorphic.
+        self._by_colours: dict[tuple[int, ...], list[Molecule]] = {}
+
+    def name(self, molecule: Molecule, label: str) -> str:
+        if molecule not in self._name_of:
+            self._name_of[molecule] = self._look_up(molecule, label)
+        return self._name_of[molecule]
+
+    def _look_up(self, molecule: Molecule, label: str) -> str:
+        colours = molecule.colours()
+        alike = self._by_colours.setdefault(tuple(sorted(colours)), [])
+        for known in alike:
+            if are_isomorphic(known, known.colours(), molecule, colours):
+                return self._name_of[known]
+        alike.append(molecule)
+        return f"{molecule.formula()} ({label})"
 
 
 def are_isomorphic(
@@ -128,6 +139,4 @@ def _singled_out(molecule: Molecule, colours: list[int], atom: int) -> list[int]
 def _hill_formula(counts: Counter[str]) -> str:
     first = ["C", "H"] if "C" in counts else []
     order = [x for x in first if x in counts] + sorted(counts.keys() - first)
-    return "".join(
-        f"{element}{counts[element] if counts[element] > 1 else ''}" for element in order
-    )
+    return "".join(x if counts[x] == 1 else f"{x}{counts[x]}" for x in order)

@@ -16,8 +16,6 @@ if TYPE_CHECKING:
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5D3A9B", "#8C5A2B")
 _DASHES = ("-", "--", ":", "-.")
 _LONGEST_LABEL = 40
-# A state that never holds this share of the largest yield would lie on the axis.
-_VISIBLE = 1e-3
 
 
 def require_matplotlib() -> None:
@@ -25,16 +23,6 @@ def require_matplotlib() -> None:
         import matplotlib  # noqa: F401
     except ImportError:
         raise RCMCError("Plots need matplotlib; run: pip install matplotlib") from None
-
-
-def leading_states(peak: np.ndarray, last: np.ndarray, count: int) -> np.ndarray:
-    """Choose the states to draw: half by their last yield, and the rest by their highest."""
-    floor = _VISIBLE * peak.max()
-    final = np.argsort(-last, kind="stable")[: (count + 1) // 2]
-    final = final[last[final] >= 10 * floor]
-    others = np.argsort(-peak, kind="stable")[:count]
-    others = others[(peak[others] >= floor) & ~np.isin(others, final)]
-    return np.append(final, others)[:count]
 
 
 def styled_axes(ax: "Axes | None" = None) -> "Axes":

@@ -1,4 +1,4 @@
-"""Groups of states, such as the conformers of one species."""
+"""Groups of states, such as the conformers of one species. Host or traced code."""
 
 import os
 from collections.abc import Mapping
@@ -54,6 +54,12 @@ class Groups:
         group_of = np.array([index.setdefault(name, len(index)) for name in of_state])
         return cls(tuple(index), group_of)
 
+    @classmethod
+    def one_each(cls, net: Network) -> "Groups":
+        """Make each state a group of its own."""
+        require_network(net)
+        return cls(net.labels, np.arange(net.num_states))
+
     def index(self, name: object) -> int:
         """Return the position of the group with this name."""
         if str(name) not in self._index_of:
@@ -101,10 +107,8 @@ class Groups:
         weights = sp.diags_array(self.spread(net, np.ones(len(self.labels))))
         shares = sp.csc_array(superstates.shares @ weights @ self._membership.T)
         heads = self.group_of[superstates.states]
-        names = [self.labels[group] for group in heads]
-        labels = (
-            x if x == y else f"{x}: {y}" for x, y in zip(names, superstates.labels, strict=True)
-        )
+        names = zip([self.labels[group] for group in heads], superstates.labels, strict=True)
+        labels = [group if group == state else f"{group}: {state}" for group, state in names]
         owner = heads[shares.argmax(axis=0)]
         return replace(superstates, states=heads, labels=tuple(labels), shares=shares, owner=owner)
 

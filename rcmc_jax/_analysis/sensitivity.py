@@ -1,4 +1,4 @@
-"""The derivatives of a yield, or of a rate, in every energy."""
+"""The derivatives of a yield, or of a rate, in every energy. Host or traced code."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,14 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._base.checks import concrete, finite_vector, positive_scalar
-from .._base.errors import InputError
+from .._base.errors import AccuracyError, InputError, TooLargeError, warn
 from .._base.types import ArrayLike
 from .._exact.propagate import TOLERANCE, propagation
 from .._exact.transition_rate import transition_rate
 from .._network import units
 from .._network.network import Network, require_network
 from .._network.states import States, state_indices
-from .._rcmc.contraction import Contraction
+from .._rcmc.contraction import Contraction, require_contraction
+from .comparison import compare_with_exact
 from .groups import Groups
 
 
@@ -38,15 +39,21 @@ class Sensitivity(NamedTuple):
         )
 
 
-def sensitivity(contraction: Contraction, p: ArrayLike, product: States) -> Sensitivity:
+def sensitivity(
+    contraction: Contraction, p: ArrayLike, product: States, *, check: bool = False
+) -> Sensitivity:
     """Differentiate RCMC's last yield of a state, or of several together, with frozen pivots.
 
-    Here and in `exact_sensitivity`, p is held fixed.
+    Here and in `exact_sensitivity`, p is held fixed. With `check`, it warns if that yield is more
+    than 10% from the exact one.
     """
+    require_contraction(contraction)
     network = contraction.network
     start = finite_vector(concrete(p, "p"), "p", network.num_states)
     states = state_indices(network, product, "product")
-    return in_energies(lambda net: contraction.refactor(net).yields(start)[states].sum(), network)
+    if check:
+        _warn_if_inexact(contraction, start, states)
+    return _in_energies(lambda net: contraction.refactor(net).yields(start)[states].sum(), network)
 
 
 def exact_sensitivity(
@@ -56,23 +63,39 @@ def exact_sensitivity(
     require_network(net)
     start = finite_vector(concrete(p, "p"), "p", net.num_states)
     states = state_indices(net, product, "product")
-    time = positive_scalar(time, "time", True)
+    time = positive_scalar(time, "time", allow_inf=True)
     substeps = propagation(net, start, time, tolerance).substeps
 
     def product_yield(varied: Network) -> jax.Array:
         return propagation(varied, start, time, tolerance, substeps).x[states].sum()
 
-    return in_energies(product_yield, net)
+    return _in_energies(product_yield, net)
 
 
 def rate_sensitivity(net: Network, sources: States, targets: States) -> Sensitivity:
     """Differentiate ln k, for the `rate` k of `transition_rate`."""
+    # Traced code cannot raise, and this costs little beside compiling the derivative.
     if transition_rate(net, sources, targets).rate == 0:
         raise InputError("The targets may never be reached, so the rate is 0 and has no logarithm.")
-    return in_energies(lambda varied: jnp.log(transition_rate(varied, sources, targets).rate), net)
+    return _in_energies(lambda varied: jnp.log(transition_rate(varied, sources, targets).rate), net)
 
 
-def in_energies(function: Callable[[Network], jax.Array], network: Network) -> Sensitivity:
+def _warn_if_inexact(contraction: Contraction, p: np.ndarray, product: np.ndarray) -> None:
+    try:
+        comparison = compare_with_exact(contraction, p)
+    except (AccuracyError, TooLargeError) as problem:
+        warn(f"RCMC's yield could not be checked against the exact one. {problem}")
+        return
+    approximate = comparison.rcmc[product].sum()
+    exact = comparison.exact[product].sum()
+    if abs(approximate - exact) > exact / 10 + comparison.doubt:
+        warn(
+            f"RCMC gives the product a yield of {approximate:.3g}, but the exact one is "
+            f"{exact:.3g}, so these derivatives may mislead. Use exact_sensitivity (--exact)."
+        )
+
+
+def _in_energies(function: Callable[[Network], jax.Array], network: Network) -> Sensitivity:
     """Differentiate a function of a network, which may have bare rates."""
     concrete(network, "The network")
 
@@ -84,6 +107,7 @@ def in_energies(function: Callable[[Network], jax.Array], network: Network) -> S
     unit, thermal = _energy_scale(network)
     # Raising a state speeds up every rate out of it; raising a TS slows both of its rates.
     d_states = np.bincount(np.asarray(network.sources), by_log_rate, network.num_states) / thermal
+    # Subtracting from zero gives no negative zeros.
     d_peaks = 0.0 - np.bincount(edge_of_rate, by_log_rate, len(edges)) / thermal
     return Sensitivity(float(value), d_states, d_peaks, edges, unit)
 

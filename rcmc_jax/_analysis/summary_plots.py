@@ -9,7 +9,8 @@ from .._base.types import ArrayLike
 from .._exact.transition_rate import arrived, transition_rate
 from .._network.network import Network
 from .._network.states import States
-from .figure import colour, figure_of, leading_states, plot_curves, shortened, styled_axes
+from .figure import colour, figure_of, plot_curves, shortened, styled_axes
+from .leaders import states_to_draw
 from .uncertainty import Ensemble
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def plot_sweep(
 ) -> "Figure":
     """Draw the leading columns of a `sweep`."""
     table = np.asarray(yields)
-    chosen = leading_states(table.max(axis=0), table[-1], top)
+    chosen = states_to_draw(table.max(axis=0), table[-1], top)
     names = [labels[x] for x in chosen]
     axis = f"temperature ({unit})"
     return plot_curves(

@@ -1,4 +1,4 @@
-"""Yields against temperature."""
+"""Yields against temperature. Host code."""
 
 from collections.abc import Callable
 
@@ -47,18 +47,19 @@ def sweep(
     if len(kelvins) == 0:
         raise InputError("temperatures is empty; give at least one.")
     time = positive_scalar(time, "time", allow_inf=True)
+
+    def yields_of(net: Network) -> Array:
+        start = start_in(net, p)
+        if exact:
+            return propagate(net, start, time)
+        last = solve(net, start, time, "last", method, negligible=negligible, epsilon=epsilon)
+        return last.yields
+
     rows = []
     with progress("sweeping"):
         for done, temperature in enumerate(kelvins):
             report_share(done / len(kelvins))
-            net = source.at_temperature(temperature)
-            start = start_in(net, p)
             with share_of_its_own():
-                if exact:
-                    x = propagate(net, start, time)
-                else:
-                    x = solve(
-                        net, start, time, "last", method, negligible=negligible, epsilon=epsilon
-                    ).yields
+                x = yields_of(source.at_temperature(temperature))
             rows.append(groups.total(x) if groups else np.asarray(x))
     return np.array(rows)

@@ -1,32 +1,29 @@
-"""Error bars on yields, from errors in the energies."""
+"""Error bars on yields, from errors in the energies. Host code around `ensemble_kernel.py`."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from .._base.arrays import known_on_host
 from .._base.checks import bounded_option, positive_count, positive_scalar
 from .._base.errors import AccuracyError, InputError
 from .._base.memory import require_memory
 from .._base.progress import progress, report_share
 from .._base.sizes import round_up
-from .._base.types import Array
-from .._exact.propagate import TOLERANCE, propagate
+from .._exact.propagate import TOLERANCE
 from .._exact.stepper import MOST_SUBSTEPS
 from .._network import units
-from .._network.energies import highest_ends
 from .._network.network import Network, require_network
+from .ensemble_kernel import Sampler, batch_solver
 from .groups import Groups
-from .sweep import Start, start_in
+from .leaders import leaders
+from .sweep import Start
 
 # A batch is about this many states' worth of samples on each device, so that progress shows.
 _STATES_PER_BATCH = 50_000
 _LARGEST_BATCH = 256
+# The samples, as batches, joined, and sorted for their quantiles.
+_BYTES_PER_YIELD = 24.0
 
 
 class Ensemble(NamedTuple):
@@ -43,14 +40,12 @@ class Ensemble(NamedTuple):
 
     def leaders(self, count: int) -> np.ndarray:
         """Return the indices of the highest yields, nominal or mean."""
-        height = np.maximum(self.nominal, self.mean())
-        order = np.argsort(-height, kind="stable")[:count]
-        return order[height[order] > 0]
+        return leaders(np.maximum(self.nominal, self.mean()), count)
 
     def share_first(self) -> np.ndarray:
         """Return the share of the samples in which each has the highest yield."""
-        leaders = self.samples.argmax(axis=1)
-        return np.bincount(leaders, minlength=len(self.nominal)) / len(leaders)
+        winners = self.samples.argmax(axis=1)
+        return np.bincount(winners, minlength=len(self.nominal)) / len(winners)
 
 
 def uncertainty(
@@ -92,63 +87,33 @@ def uncertainty(
     error = bounded_option(energy_error, "energy_error")
     unit = net.energies.unit
     error = error if unit == units.REDUCED else units.convert(error, "kJ/mol", unit)
-    time = positive_scalar(time, "time", True)
+    time = positive_scalar(time, "time", allow_inf=True)
     samples = positive_count(samples, "samples")
     if not (isinstance(seed, int | np.integer) and 0 <= seed < 2**63):
         raise InputError(f"seed is {seed!r}; it must be an integer from 0 to 2^63 - 1.")
     width = len(groups.labels) if groups else net.num_states
-    require_memory(24.0 * samples * width, f"An ensemble of {samples:,} samples", "Ask for fewer.")
+    needed = _BYTES_PER_YIELD * samples * width
+    require_memory(needed, f"An ensemble of {samples:,} samples", "Ask for fewer.")
 
-    def solve_sample(index: Array, substeps: int) -> tuple[Array, Array]:
-        varied = _sample(net, error, jax.random.key(seed), index, clamp_barriers)
-        # The estimate is judged below, where more substeps can be taken.
-        x, estimate = propagate(
-            varied, start_in(varied, p), time, 1e300, return_error=True, substeps=substeps
-        )
-        return groups.total(x) if groups else x, estimate
-
-    devices = jax.device_count()
-    if batch_size is None:
-        batch_size = devices * int(np.clip(_STATES_PER_BATCH // net.num_states, 1, _LARGEST_BATCH))
-    batch_size = round_up(min(positive_count(batch_size, "batch_size"), samples + 1), devices)
+    sampler = Sampler(net, p, time, error, seed, groups, clamp_barriers)
+    # The nominal network is solved as one more sample.
+    count = samples + 1
     with progress("sampling"):
-        rows = _in_batches(solve_sample, samples + 1, batch_size)
+        rows = _in_batches(sampler, count, _batch_size(batch_size, net.num_states, count))
     return Ensemble(rows[0], rows[1:])
 
 
-def _sample(net: Network, error: float, key: Array, index: Array, clamp: bool) -> Network:
-    """Return sample `index`. Sample 0 is the nominal network."""
-    energies = known_on_host(net.energies)
-    size = net.num_states + len(energies.edges)
-    noise = jnp.where(
-        index == 0, 0.0, error * jax.random.normal(jax.random.fold_in(key, index), (size,))
-    )
-    states = energies.states + noise[: net.num_states]
-    peaks = energies.transition_states + noise[net.num_states :]
-    if clamp:
-        # A barrier that is negative to begin with may stay as it is.
-        nominal = energies.transition_states - highest_ends(energies.states, energies.edges)
-        peaks = jnp.maximum(peaks, highest_ends(states, energies.edges) + np.minimum(nominal, 0.0))
-    return net.with_energies(states, peaks)
+def _batch_size(wanted: int | None, num_states: int, count: int) -> int:
+    """Return a size that the devices can share equally."""
+    devices = jax.device_count()
+    if wanted is None:
+        wanted = devices * int(np.clip(_STATES_PER_BATCH // num_states, 1, _LARGEST_BATCH))
+    return round_up(min(positive_count(wanted, "batch_size"), count), devices)
 
 
-def _in_batches(
-    solve_sample: Callable[[Array, int], tuple[Array, Array]], count: int, batch_size: int
-) -> np.ndarray:
-    mesh = Mesh(np.array(jax.devices()), ("samples",))
-    split = PartitionSpec("samples")
-    whole = NamedSharding(mesh, PartitionSpec())
-
-    @jax.jit(static_argnames="substeps", out_shardings=whole)
-    def solve_batch(first: Array, substeps: int) -> tuple[Array, Array]:
-        def on_one_device(indices: Array) -> tuple[Array, Array]:
-            return lax.map(lambda index: solve_sample(index, substeps), indices)
-
-        indices = jnp.minimum(first + jnp.arange(batch_size), count - 1)
-        return jax.shard_map(
-            on_one_device, mesh=mesh, in_specs=split, out_specs=split, check_vma=False
-        )(indices)
-
+def _in_batches(sampler: Sampler, count: int, batch_size: int) -> np.ndarray:
+    """Solve all the samples. A batch that misses the tolerance is redone in more substeps."""
+    solve_batch = batch_solver(sampler, count, batch_size)
     batches: list[np.ndarray] = []
     substeps = 1
     while (first := len(batches) * batch_size) < count:

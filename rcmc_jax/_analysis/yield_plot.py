@@ -1,22 +1,31 @@
 """The leading yields against log time. Needs matplotlib."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._base.checks import real_array
 from .._base.errors import InputError
 from .._base.types import ArrayLike
-from .figure import add_legend, colour, dashes, figure_of, leading_states, styled_axes
+from .figure import add_legend, colour, dashes, figure_of, styled_axes
+from .leaders import states_to_draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 
 _THIN: dict[str, Any] = {"linewidth": 1.5}
 _BROAD: dict[str, Any] = {"linewidth": 4.5, "alpha": 0.3}
+
+
+class Course(NamedTuple):
+    """(T,) times, and the (T, n) yields at them."""
+
+    times: np.ndarray
+    yields: np.ndarray
 
 
 def plot_yields(
@@ -48,63 +57,81 @@ def plot_yields(
         Where to draw. By default a new figure is made, without pyplot.
     """
     curves = None if exact is None else _checked(*exact)
-    has_steps = curves is None or times is not None or yields is not None
-    times, yields = curves if curves and not has_steps else _checked(times, yields)
-    names = [str(x) for x in (range(yields.shape[1]) if labels is None else labels)]
-    if len(names) != yields.shape[1] or (curves and curves[1].shape[1] != len(names)):
-        raise InputError(f"labels and exact must cover the {yields.shape[1]} states of yields.")
+    if curves is not None and times is None and yields is None:
+        steps, main = None, curves
+    else:
+        steps = main = _checked(times, yields)
+    size = main.yields.shape[1]
+    names = [str(x) for x in (range(size) if labels is None else labels)]
+    if len(names) != size or (curves and curves.yields.shape[1] != size):
+        raise InputError(f"labels and exact must cover the {size} states of yields.")
     if top < 1:
         raise InputError(f"top is {top}; it must be at least 1.")
-    peak = np.maximum(yields.max(axis=0), curves[1].max(axis=0) if curves else 0.0)
-    chosen = leading_states(peak, yields[-1], top)
-    chosen = chosen[np.argsort(yields[:, chosen].argmax(axis=0), kind="stable")]
+    peak = np.maximum(main.yields.max(axis=0), curves.yields.max(axis=0) if curves else 0.0)
+    chosen = states_to_draw(peak, main.yields[-1], top)
+    # The legend follows the order in which the states peak.
+    chosen = chosen[np.argsort(main.yields[:, chosen].argmax(axis=0), kind="stable")]
 
     ax = styled_axes(ax)
-    lines = []
-    start, stop = _time_range(times if has_steps else np.zeros(1), t_max, curves)
-    corners = np.append(np.maximum(times, start), stop)
-    for i, state in enumerate(chosen):
-        if curves is not None:
-            drawn = (curves[0] > 0) & np.isfinite(curves[0])
-            style = _BROAD if has_steps else {"linestyle": dashes(i)}
-            (line,) = ax.plot(curves[0][drawn], curves[1][drawn, state], color=colour(i), **style)
-        if has_steps:
-            heights = np.append(yields[:, state], yields[-1, state])
-            (line,) = ax.step(
-                corners, heights, where="post", color=colour(i), linestyle=dashes(i), **_THIN
-            )
-        lines.append(line)
+    span = _time_span(steps, t_max, curves)
+    lines = _draw_curves(ax, curves, chosen, under_steps=steps is not None) if curves else []
+    if steps:
+        lines = _draw_steps(ax, steps, chosen, span)
     entries = [names[state] for state in chosen]
-    if curves is not None and has_steps:
+    if steps and curves:
         from matplotlib.lines import Line2D
 
         lines += [Line2D([], [], color="0.3", **style) for style in (_THIN, _BROAD)]
         entries += ["RCMC", "exact"]
-
-    ax.set(xscale="log", xlim=(start, stop), xlabel=f"time ({time_unit})", ylabel="yield")
-    add_legend(ax, lines, entries, None if has_steps else "exact")
+    ax.set(xscale="log", xlim=span, xlabel=f"time ({time_unit})", ylabel="yield")
+    add_legend(ax, lines, entries, None if steps else "exact")
     return figure_of(ax)
 
 
-def _checked(times: object, yields: object) -> tuple[np.ndarray, np.ndarray]:
-    times, yields = real_array(times, "times"), real_array(yields, "yields")
+def _draw_curves(
+    ax: "Axes", curves: Course, chosen: np.ndarray, under_steps: bool
+) -> "list[Line2D]":
+    on_axis = (curves.times > 0) & np.isfinite(curves.times)
+    lines = []
+    for i, heights in enumerate(curves.yields[:, chosen][on_axis].T):
+        style = _BROAD if under_steps else {"linestyle": dashes(i)}
+        lines += ax.plot(curves.times[on_axis], heights, color=colour(i), **style)
+    return lines
+
+
+def _draw_steps(
+    ax: "Axes", steps: Course, chosen: np.ndarray, span: tuple[float, float]
+) -> "list[Line2D]":
+    start, stop = span
+    corners = np.append(np.maximum(steps.times, start), stop)
+    lines = []
+    for i, heights in enumerate(steps.yields[:, chosen].T):
+        held = np.append(heights, heights[-1])
+        lines += ax.step(corners, held, where="post", color=colour(i), linestyle=dashes(i), **_THIN)
+    return lines
+
+
+def _checked(given_times: object, given_yields: object) -> Course:
+    times = np.asarray(real_array(given_times, "times"))
+    yields = np.asarray(real_array(given_yields, "yields"))
     if yields.ndim != 2 or times.shape != yields.shape[:1] or yields.size == 0:
         raise InputError(
             f"A plot needs times (T,) and yields (T, n), not {times.shape} and {yields.shape}; "
             'solve one p with option="full".'
         )
     if (np.diff(times) >= 0).all():
-        return times, yields
+        return Course(times, yields)
     order = np.argsort(times, kind="stable")
-    return times[order], yields[order]
+    return Course(times[order], yields[order])
 
 
-def _time_range(
-    times: np.ndarray, t_max: float | None, curves: tuple[np.ndarray, np.ndarray] | None
+def _time_span(
+    steps: Course | None, t_max: float | None, curves: Course | None
 ) -> tuple[float, float]:
-    marks = np.concatenate([times, [t_max or 0.0], [] if curves is None else curves[0]])
+    """Cover every time that a log axis can show, with a decade of room beside the outer steps."""
+    marks = np.concatenate([[t_max or 0.0], *(x.times for x in (steps, curves) if x)])
     marks = marks[(marks > 0) & np.isfinite(marks)]
     if len(marks) == 0:
         return 0.1, 10.0
-    ends_at_a_step = marks.max() == times[-1]
+    ends_at_a_step = steps is not None and marks.max() == steps.times[-1]
     return marks.min() / 10, marks.max() * (10 if ends_at_a_step else 1)

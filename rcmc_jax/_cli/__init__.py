@@ -1,6 +1,6 @@
 """The `rcmc-jax` command: arguments, the terminal and output files, with one command a file.
 
-It computes nothing that the library does not offer. Start with `arguments.py`, then `run.py`.
+It computes nothing that the library does not offer. Start with `sweep.py`, a short command.
 """
 
 import gc

@@ -1,63 +1,71 @@
 """`rcmc-jax info`."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
 import numpy as np
-import scipy.sparse as sp
 
-from .._network.balance import measure_balance
-from .._network.classes import components
-from .._network.network import Network, rates_by_source
+from .._analysis.description import Description, describe
+from .._network.network import Network
+from . import options
 from .inputs import open_subject
 from .terminal import print_table, printable
 
+_LABELS_SHOWN = 5
+# A smaller imbalance, beside a violation, means that a missing reverse is to blame.
+_IMBALANCE_SHOWN = 0.01
 
-def info(arguments: Namespace) -> None:
+
+def add_options(parser: ArgumentParser) -> None:
+    options.add_file(parser)
+
+
+def main(arguments: Namespace) -> None:
     """Describe a network: its size, its rates, its detailed balance and what was skipped."""
     subject = open_subject(arguments)
     source, network = subject.source, subject.network
-    rates = rates_by_source(network)
-    sizes = np.bincount(components(rates))
-    edges = f"{sp.triu(rates + rates.T).nnz:,} connected pairs, {rates.nnz:,} rates"
-    if network.energies is not None:
-        edges += f", {len(network.energies.edges):,} transition states"
-    span = "none"
-    if rates.nnz:
-        low, high = rates.data.min(), rates.data.max()
-        span = f"{low:.3g} to {high:.3g} ({np.log10(high) - np.log10(low):.0f} decades)"
-    first = ", ".join(network.labels[:5]) + (", ..." if network.num_states > 5 else "")
+    found = describe(network)
+    sizes = found.component_sizes
     isolated = (sizes == 1).sum()
+    span = f"{found.slowest:.3g} to {found.fastest:.3g} ({found.decades:.0f} decades)"
     facts = {
         "files": ", ".join(map(str, source.files)),
         "format": subject.description,
-        "states": f"{network.num_states:,} ({first})",
-        "edges": edges,
+        "states": _states(network),
+        "edges": _edges(network, found),
         "components": f"{len(sizes):,} (largest: {sizes.max():,} states; isolated: {isolated:,})",
-        "rates": span,
-        "detailed balance": _balance(network, rates),
+        "rates": span if found.num_rates else "none",
+        "detailed balance": _balance(network, found),
         "skipped": source.skipped or "nothing",
     }
     notes = [("note", note) for note in source.details + source.remarks]
     for name, fact in [*facts.items(), *notes]:
         print(f"{name:<18}{printable(fact)}")
-    if arguments.groups is not None:
-        counts = np.bincount(subject.groups.group_of).tolist()
+    if subject.is_grouped:
+        counts = map(str, np.bincount(subject.groups.group_of))
         print()
-        print_table(
-            ["group", "states"], list(zip(subject.groups.labels, map(str, counts), strict=True))
-        )
+        print_table(["group", "states"], list(zip(subject.groups.labels, counts, strict=True)))
 
 
-def _balance(network: Network, rates: sp.csr_array) -> str:
-    log_pi = network.log_stationary
-    balance = measure_balance(rates, None if log_pi is None else np.asarray(log_pi))
-    verdict = f"holds to {np.expm1(min(balance.mismatch, 700)):.2g} (relative)"
-    if (pair := balance.violated_pair) and network.energies is None:
-        first, second = (network.labels[state] for state in pair)
-        verdict = f"violated, on a cycle through {first} and {second}"
-        if balance.mismatch > 0.01:
-            verdict += f"; fluxes differ by up to {np.exp(min(balance.mismatch, 700)):.3g} times"
-    if balance.one_way:
+def _states(network: Network) -> str:
+    more = ", ..." if network.num_states > _LABELS_SHOWN else ""
+    return f"{network.num_states:,} ({', '.join(network.labels[:_LABELS_SHOWN])}{more})"
+
+
+def _edges(network: Network, found: Description) -> str:
+    text = f"{found.connected_pairs:,} connected pairs, {found.num_rates:,} rates"
+    if network.energies is not None:
+        text += f", {len(network.energies.edges):,} transition states"
+    return text
+
+
+def _balance(network: Network, found: Description) -> str:
+    verdict = f"holds to {found.imbalance:.2g} (relative)"
+    if found.unbalanced_pair:
+        names = " and ".join(network.labels[state] for state in found.unbalanced_pair)
+        verdict = f"violated, on a cycle through {names}"
+        if found.imbalance > _IMBALANCE_SHOWN:
+            verdict += f"; fluxes differ by up to {1 + found.imbalance:.3g} times"
+    if found.one_way_rates:
         cause = "have no reverse" if network.energies is None else "have a reverse that underflows"
-        verdict += f"; {balance.one_way:,} rates {cause}"
+        verdict += f"; {found.one_way_rates:,} rates {cause}"
     return verdict

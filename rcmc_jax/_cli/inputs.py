@@ -17,10 +17,11 @@ from .._network.network import Network
 from .._network.units import REDUCED
 from .._rcmc.contract import contract
 from .._rcmc.contraction import Contraction
+from .initial import Amounts, means_group, parse_initial
 from .terminal import printable
-from .values import is_group, parse_initial, parse_time, parse_times
+from .values import parse_time, parse_times
 
-BONDS = "bonds"
+_BONDS = "bonds"
 
 
 @dataclass
@@ -29,8 +30,7 @@ class Subject:
 
     source: Source
     groups: Groups
-    # What the first column of a table is called: "state" or "group".
-    noun: str
+    is_grouped: bool
     # All that was read, which no output may replace.
     files: list[Path]
     description: str
@@ -38,6 +38,11 @@ class Subject:
     @property
     def network(self) -> Network:
         return self.source.network
+
+    @property
+    def noun(self) -> str:
+        """What the first column of a table is called."""
+        return "group" if self.is_grouped else "state"
 
     @property
     def time_unit(self) -> str:
@@ -51,7 +56,7 @@ class Subject:
         return self.network.energies is not None and self.network.energies.unit == REDUCED
 
     def states_named(self, name: str) -> np.ndarray:
-        if is_group(name, self.network, self.groups):
+        if self.is_grouped and means_group(name, self.network, self.groups):
             return self.groups.members(name)
         return np.array([self.network.index(name)])
 
@@ -64,21 +69,26 @@ class Job(Subject):
     """A subject with a start and an end time."""
 
     start: str
-    # In each state, and then in each group.
-    amounts: np.ndarray
+    amounts: Amounts
     t_max: float
 
     def start_in(self, network: Network) -> Array:
-        in_states, in_groups = np.split(self.amounts, [network.num_states])
-        return in_states + self.groups.spread(network, in_groups)
+        in_states, in_groups = self.amounts
+        return in_states + self.groups.spread(network, in_groups) if self.is_grouped else in_states
 
     @cached_property
     def p(self) -> np.ndarray:
         return self.start_in(self.network)
 
     def contract(self, arguments: Namespace, option: str = "last") -> Contraction:
-        limits = {"negligible": arguments.negligible, "epsilon": arguments.epsilon}
-        return contract(self.network, self.t_max, arguments.method, option=option, **limits)
+        return contract(
+            self.network,
+            self.t_max,
+            arguments.method,
+            option=option,
+            negligible=arguments.negligible,
+            epsilon=arguments.epsilon,
+        )
 
     def print_summary(self, contraction: Contraction | None, arguments: Namespace) -> None:
         self.print_title(arguments)
@@ -110,30 +120,30 @@ def open_subject(arguments: Namespace, temperatures: np.ndarray | None = None) -
     files = [*source.files]
     description = _describe(source, temperatures)
     if arguments.groups is None:
-        groups = Groups(network.labels, np.arange(network.num_states))
-        return Subject(source, groups, "state", files, description)
-    if arguments.groups == BONDS:
+        groups = Groups.one_each(network)
+    elif arguments.groups == _BONDS:
         with progress("finding bonds"):
             groups = bond_groups(source)
         description += "; grouped by bonds, so stereoisomers fall together"
     else:
         groups = load_groups(arguments.groups, network, encoding=arguments.encoding)
         files.append(Path(arguments.groups).expanduser())
-    return Subject(source, groups, "group", files, description)
+    return Subject(source, groups, arguments.groups is not None, files, description)
 
 
 def open_job(arguments: Namespace, temperatures: np.ndarray | None = None) -> Job:
     subject = open_subject(arguments, temperatures)
     subject.source.warn()
-    network, groups, unit = subject.network, subject.groups, subject.time_unit
+    unit = subject.time_unit
+    # Only `run` has --times.
     if arguments.time is None and getattr(arguments, "times", None):
         t_max = float(parse_times(arguments.times, unit).max())
     else:
         t_max = parse_time("86400" if arguments.time is None else arguments.time, unit)
     if t_max == 0:
         raise InputError("The end time is 0; give a positive --time.")
-    start = groups.labels[0] if arguments.initial is None else arguments.initial
-    amounts = parse_initial(start, network, groups)
+    start = subject.groups.labels[0] if arguments.initial is None else arguments.initial
+    amounts = parse_initial(start, subject.network, subject.groups if subject.is_grouped else None)
     return Job(**vars(subject), start=start, amounts=amounts, t_max=t_max)
 
 

@@ -1,21 +1,23 @@
 """`rcmc-jax run`."""
 
-from argparse import Namespace
-from collections.abc import Iterator
-from functools import cached_property
-from typing import TYPE_CHECKING, BinaryIO, NamedTuple
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._analysis.figure import leading_states
-from .._analysis.yield_plot import plot_yields
+from .._analysis.comparison import Comparison, compare_with_exact
+from .._analysis.leaders import highest_first, leaders, states_to_draw
+from .._analysis.yield_plot import Course, plot_yields
 from .._base.errors import InputError, TooLargeError, warn
 from .._base.progress import progress
-from .._exact.propagate import TOLERANCE, propagate
+from .._exact.propagate import TOLERANCE
 from .._rcmc.contraction import Contraction
+from . import options
+from .destinations import Destinations
 from .inputs import Job, open_job
-from .output import is_npz, plot_format, replacing, write_yields
-from .terminal import print_table, print_written
+from .output import Output
+from .terminal import print_table
+from .trajectory import Trajectory
 from .values import parse_times
 
 if TYPE_CHECKING:
@@ -26,34 +28,53 @@ _CURVES = 8
 
 
 class _Exact(NamedTuple):
-    # What is written, what is drawn, and x(t_max).
-    written: tuple[np.ndarray, np.ndarray]
-    drawn: tuple[np.ndarray, np.ndarray]
-    last: np.ndarray
+    comparison: Comparison
+    written: Course
+    drawn: Course
 
 
-def run(arguments: Namespace) -> None:
+def add_options(parser: ArgumentParser) -> None:
+    options.add_file(parser)
+    options.add_start(parser)
+    options.add_output(parser)
+    options.add_plot(parser)
+    options.add_method(parser)
+    add = parser.add_argument
+    add("--last", action="store_true", help="write only the last yields")
+    add("--threshold", type=float, metavar="X", help="write only states whose yield ever reaches X")
+    add = parser.add_argument_group("the exact solution").add_argument
+    add("--exact", action="store_true", help="write exp(tK) p, and report RCMC's error")
+    add("--times", metavar="LIST", help="such as 1ms,1s,1h (default: a log grid)")
+    add("--grid", type=options.count, metavar="N", help="points of the log grid (default 100)")
+    add("--tolerance", type=float, metavar="X", help="on the 1-norm error (default 1e-10)")
+
+
+def main(arguments: Namespace) -> None:
     """Print the leading yields, and write or plot the trajectory."""
-    npz, picture_format = is_npz(arguments.output), plot_format(arguments.plot)
+    destinations = Destinations(arguments.output, arguments.plot)
     _check_options(arguments)
     job = open_job(arguments)
-    with replacing([arguments.output, arguments.plot], job.files) as (output, picture):
+    with destinations.opened(job.files) as (output, picture):
         contraction = _contract(job, arguments)
-        last = job.groups.total(contraction.yields(job.p))
         exact = _solve_exactly(job, contraction, arguments) if arguments.exact else None
-        trajectory = _Trajectory(job, contraction)
-        if output is not None:
-            single = np.asarray(contraction.times)[-1:], last[None]
-            known = exact.written if exact else single if arguments.last else None
-            _write(output, npz, trajectory, known, arguments.threshold)
-        if picture is not None:
-            _figure(trajectory, last, exact).savefig(picture, format=picture_format)
+        last = exact.comparison.rcmc if exact else job.groups.total(contraction.yields(job.p))
+        trajectory = Trajectory(job, contraction)
+        if output and exact:
+            _write_course(output, job, exact.written, arguments.threshold)
+        elif output and arguments.last:
+            last_row = Course(trajectory.times[-1:], last[None])
+            _write_course(output, job, last_row, arguments.threshold)
+        elif output:
+            _write_trajectory(output, trajectory, arguments.threshold)
+        if picture:
+            picture.save(_figure(trajectory, last, exact))
 
     job.print_summary(contraction, arguments)
-    _print_yields(job, last, exact, arguments.top)
-    if exact and arguments.times:
-        _print_times(job, *exact.written, arguments.top)
-    print_written(arguments.output, arguments.plot)
+    if exact:
+        _print_comparison(job, exact, arguments)
+    else:
+        _print_yields(job, {"yield": last}, arguments.top)
+    destinations.print_written()
 
 
 def _contract(job: Job, arguments: Namespace) -> Contraction:
@@ -81,77 +102,59 @@ def _check_options(arguments: Namespace) -> None:
         raise InputError("--threshold must be >= 0, and selects the columns of an --output.")
 
 
-class _Trajectory:
-    """Passes over RCMC's trajectory, none of which holds all of it."""
-
-    def __init__(self, job: Job, contraction: Contraction) -> None:
-        self.job = job
-        self.contraction = contraction
-        self.times = np.asarray(contraction.times)
-
-    def blocks(self, activity: str, states: np.ndarray | None = None) -> Iterator[np.ndarray]:
-        """Yield blocks of rows, on all the groups or on some."""
-        job = self.job
-        with progress(activity):
-            if job.groups.labels is job.network.labels:
-                yield from self.contraction.trajectory_blocks(job.p, states)
-                return
-            for block in self.contraction.trajectory_blocks(job.p):
-                yield job.groups.total(block)[:, slice(None) if states is None else states]
-
-    @cached_property
-    def peak(self) -> np.ndarray:
-        with progress("finding the leading states"):
-            return self.contraction.peak_yields(self.job.p, self.job.groups.total)
-
-
 def _solve_exactly(job: Job, contraction: Contraction, arguments: Namespace) -> _Exact:
     grid = contraction.time_grid(arguments.grid or _GRID)
-    if arguments.times:
-        written = parse_times(arguments.times, job.time_unit)
-    else:
-        written = np.array([job.t_max]) if arguments.last else np.append(0.0, grid)
-    if not (arguments.output or arguments.times):
-        written = written[:0]
-    drawn = grid if arguments.plot else grid[:0]
+    written = _times_to_write(job, grid, arguments)
+    drawn = grid if arguments.plot else np.zeros(0)
     tolerance = TOLERANCE if arguments.tolerance is None else arguments.tolerance
     with progress("solving exactly"):
-        times = np.concatenate([written, drawn, [job.t_max]])
-        x = job.groups.total(propagate(job.network, job.p, times, tolerance))
-    return _Exact((written, x[: len(written)]), (drawn, x[len(written) : -1]), x[-1])
+        times = np.append(written, drawn)
+        comparison = compare_with_exact(contraction, job.p, times, tolerance, groups=job.groups)
+    at_written, at_drawn = np.split(comparison.course, [len(written)])
+    return _Exact(comparison, Course(written, at_written), Course(drawn, at_drawn))
 
 
-def _write(
-    file: BinaryIO,
-    npz: bool,
-    trajectory: _Trajectory,
-    known: tuple[np.ndarray, np.ndarray] | None,
-    threshold: float | None,
-) -> None:
+def _times_to_write(job: Job, grid: np.ndarray, arguments: Namespace) -> np.ndarray:
+    if arguments.times:
+        return parse_times(arguments.times, job.time_unit)
+    if not arguments.output:
+        return np.zeros(0)
+    return np.array([job.t_max]) if arguments.last else np.append(0.0, grid)
+
+
+def _write_course(output: Output, job: Job, course: Course, threshold: float | None) -> None:
+    labels, yields = job.groups.labels, course.yields
+    if threshold is not None:
+        kept = _reaching(threshold, yields.max(axis=0))
+        labels = tuple(labels[column] for column in kept)
+        yields = yields[:, kept]
+    output.write_yields(course.times, labels, [yields])
+
+
+def _write_trajectory(output: Output, trajectory: Trajectory, threshold: float | None) -> None:
     labels = trajectory.job.groups.labels
     kept = None
     if threshold is not None:
-        peak = known[1].max(axis=0) if known else trajectory.peak
-        kept = (peak >= threshold).nonzero()[0]
-        if len(kept) == 0:
-            raise InputError(
-                f"No yield reaches --threshold {threshold:g}; the highest is {peak.max():g}."
-            )
-        labels = tuple(labels[state] for state in kept)
-    if known:
-        write_yields(file, npz, known[0], labels, [known[1] if kept is None else known[1][:, kept]])
-    else:
-        write_yields(file, npz, trajectory.times, labels, trajectory.blocks("writing", kept))
+        kept = _reaching(threshold, trajectory.peak)
+        labels = tuple(labels[column] for column in kept)
+    output.write_yields(trajectory.times, labels, trajectory.blocks("writing", kept))
 
 
-def _figure(trajectory: _Trajectory, last: np.ndarray, exact: _Exact | None) -> "Figure":
+def _reaching(threshold: float, peak: np.ndarray) -> np.ndarray:
+    if not peak.max() >= threshold:
+        raise InputError(
+            f"No yield reaches --threshold {threshold:g}; the highest is {peak.max():g}."
+        )
+    return (peak >= threshold).nonzero()[0]
+
+
+def _figure(trajectory: Trajectory, last: np.ndarray, exact: _Exact | None) -> "Figure":
     job = trajectory.job
-    times = None
-    steps = None
+    times = steps = None
     if exact and trajectory.contraction.option == "last":
-        states = leading_states(exact.drawn[1].max(axis=0), exact.last, _CURVES)
+        states = states_to_draw(exact.drawn.yields.max(axis=0), exact.comparison.exact, _CURVES)
     else:
-        states = leading_states(trajectory.peak, last, _CURVES)
+        states = states_to_draw(trajectory.peak, last, _CURVES)
         times = trajectory.times
         steps = np.concatenate(list(trajectory.blocks("drawing", states)))
     return plot_yields(
@@ -159,28 +162,28 @@ def _figure(trajectory: _Trajectory, last: np.ndarray, exact: _Exact | None) -> 
         steps,
         [job.groups.labels[state] for state in states],
         t_max=job.t_max,
-        exact=(exact.drawn[0], exact.drawn[1][:, states]) if exact else None,
+        exact=(exact.drawn.times, exact.drawn.yields[:, states]) if exact else None,
         time_unit=job.time_unit,
     )
 
 
-def _print_yields(job: Job, last: np.ndarray, exact: _Exact | None, top: int) -> None:
-    columns = np.array([last, exact.last] if exact else [last])
-    order = np.argsort(-columns.max(axis=0), kind="stable")
-    shown = order[:top][columns.max(axis=0)[order[:top]] > 0]
-    rows = [[job.groups.labels[state], *columns[:, state]] for state in shown]
-    if len(shown) < len(order):
-        rows.append(
-            [f"({len(order) - len(shown):,} more)", *columns[:, order[len(shown) :]].sum(axis=1)]
-        )
-    print_table([job.noun, "RCMC", "exact"] if exact else [job.noun, "yield"], rows)
-    if exact:
-        error = np.abs(last - exact.last).sum()
-        print(f"\nRCMC's 1-norm error at {job.t_max:g} {job.time_unit}: {error:.3g}")
+def _print_yields(job: Job, columns: dict[str, np.ndarray], top: int) -> None:
+    """Print the leading rows, and one for all the others."""
+    table = np.column_stack(list(columns.values()))
+    shown = leaders(table.max(axis=1), top)
+    rows = [[job.groups.labels[state], *table[state]] for state in shown]
+    if len(others := np.delete(table, shown, axis=0)):
+        rows.append([f"({len(others):,} more)", *others.sum(axis=0)])
+    print_table([job.noun, *columns], rows)
 
 
-def _print_times(job: Job, times: np.ndarray, x: np.ndarray, top: int) -> None:
-    states = np.argsort(-x.max(axis=0), kind="stable")[:top]
-    print("\nExact yields:")
-    header = [job.noun, *(f"{time:g} {job.time_unit}" for time in times)]
-    print_table(header, [[job.groups.labels[state], *x[:, state]] for state in states])
+def _print_comparison(job: Job, exact: _Exact, arguments: Namespace) -> None:
+    comparison = exact.comparison
+    _print_yields(job, {"RCMC": comparison.rcmc, "exact": comparison.exact}, arguments.top)
+    print(f"\nRCMC's 1-norm error at {job.t_max:g} {job.time_unit}: {comparison.error:.3g}")
+    if arguments.times:
+        times, yields = exact.written
+        shown = highest_first(yields.max(axis=0))[: arguments.top]
+        print("\nExact yields:")
+        header = [job.noun, *(f"{time:g} {job.time_unit}" for time in times)]
+        print_table(header, [[job.groups.labels[state], *yields[:, state]] for state in shown])

@@ -1,40 +1,52 @@
 """`rcmc-jax sensitivity`."""
 
-from argparse import Namespace
-from typing import BinaryIO
+from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
-from .._analysis.sensitivity import Sensitivity, exact_sensitivity
-from .._analysis.sensitivity import sensitivity as rcmc_sensitivity
-from .._base.errors import AccuracyError, TooLargeError, warn
+from .._analysis.leaders import highest_first
+from .._analysis.sensitivity import Sensitivity, exact_sensitivity, sensitivity
+from .._base.errors import warn
 from .._base.progress import progress
-from .._exact.propagate import propagate
-from .inputs import Job, Subject, open_job
-from .output import is_npz, replacing, write_csv
-from .terminal import Cells, print_table, print_written, printable
+from . import options
+from .destinations import Destinations
+from .inputs import Subject, open_job
+from .output import Output
+from .terminal import Cells, print_table, printable
+
+# Dropped rates may move a yield by about this many times `negligible`.
+_DROPPED_YIELD = 1e4
 
 
-def sensitivity(arguments: Namespace) -> None:
+def add_options(parser: ArgumentParser) -> None:
+    options.add_file(parser)
+    options.add_start(parser)
+    options.add_output(parser)
+    options.add_method(parser)
+    add = parser.add_argument
+    add("--product", required=True, metavar="LABEL", help="the state or group to explain")
+    add("--exact", action="store_true", help="differentiate exp(tK) p, and not RCMC's yield")
+
+
+def main(arguments: Namespace) -> None:
     """Rank the transition states and states that control the yield of a product."""
-    npz = is_npz(arguments.output)
+    destinations = Destinations(arguments.output)
     job = open_job(arguments)
     product = job.states_named(arguments.product)
-    with replacing([arguments.output], job.files) as (output,):
+    with destinations.opened(job.files) as (output, _):
         contraction = None if arguments.exact else job.contract(arguments)
         with progress("differentiating"):
             if contraction is None:
                 result = exact_sensitivity(job.network, job.p, product, job.t_max)
             else:
-                result = rcmc_sensitivity(contraction, job.p, product)
-                _compare_with_exact(job, product, result.value)
+                result = sensitivity(contraction, job.p, product, check=True)
         result = result.by_groups(job.groups)
-        if output is not None:
-            (_write_npz if npz else _write_csv)(output, job, result)
+        if output:
+            (_write_npz if output.is_npz else _write_csv)(output, job, result)
 
     job.print_summary(contraction, arguments)
     kind = "exact yield" if arguments.exact else "yield"
-    if contraction and result.value < 1e4 * arguments.negligible * job.p.sum():
+    if contraction and result.value < _DROPPED_YIELD * arguments.negligible * job.p.sum():
         warn("So small a yield may depend on rates that were dropped; use --negligible 0.")
     print(
         f"The {kind} of {printable(arguments.product)} is {result.value:.6g}. "
@@ -43,21 +55,7 @@ def sensitivity(arguments: Namespace) -> None:
     print_transition_states(job, result, arguments.top)
     print()
     print_table([job.noun, f"per {result.unit}"], _states(job, result)[: arguments.top])
-    print_written(arguments.output)
-
-
-def _compare_with_exact(job: Job, product: np.ndarray, approximate: float) -> None:
-    try:
-        x, error = propagate(job.network, job.p, job.t_max, return_error=True)
-    except (AccuracyError, TooLargeError) as problem:
-        warn(f"RCMC's yield could not be checked against the exact one. {problem}")
-        return
-    exact = float(np.asarray(x)[product].sum())
-    if abs(approximate - exact) > exact / 10 + float(error) * job.p.sum():
-        warn(
-            f"RCMC gives the product a yield of {approximate:.3g}, but the exact one is "
-            f"{exact:.3g}, so these derivatives may mislead. Use --exact."
-        )
+    destinations.print_written()
 
 
 def print_transition_states(subject: Subject, result: Sensitivity, top: int) -> None:
@@ -66,13 +64,13 @@ def print_transition_states(subject: Subject, result: Sensitivity, top: int) -> 
 
 
 def _names(subject: Subject, result: Sensitivity) -> list[str]:
-    return subject.source.edge_labels or [
-        f"pair {number + 1}" for number in range(len(result.edges))
-    ]
+    if subject.source.edge_labels:
+        return subject.source.edge_labels
+    return [f"pair {number}" for number in range(1, len(result.edges) + 1)]
 
 
 def _largest_first(derivatives: np.ndarray) -> list[int]:
-    return np.argsort(-np.abs(derivatives), kind="stable").tolist()
+    return highest_first(np.abs(derivatives)).tolist()
 
 
 def _transition_states(subject: Subject, result: Sensitivity) -> list[Cells]:
@@ -91,18 +89,20 @@ def _states(subject: Subject, result: Sensitivity) -> list[Cells]:
     return [[labels[state], float(slopes[state])] for state in _largest_first(slopes)]
 
 
-def _write_csv(file: BinaryIO, subject: Subject, result: Sensitivity) -> None:
-    write_csv(file, [["kind", "label", "from", "to", "derivative"]])
-    write_csv(file, (["transition state", *row] for row in _transition_states(subject, result)))
-    write_csv(file, (["state", label, "", "", slope] for label, slope in _states(subject, result)))
-
-
-def _write_npz(file: BinaryIO, subject: Subject, result: Sensitivity) -> None:
-    np.savez(
-        file,
-        labels=subject.groups.labels,
-        d_states=result.d_states,
-        ts_labels=_names(subject, result),
-        edges=result.edges,
-        d_transition_states=result.d_transition_states,
+def _write_csv(output: Output, subject: Subject, result: Sensitivity) -> None:
+    output.write_rows([["kind", "label", "from", "to", "derivative"]])
+    output.write_rows(["transition state", *row] for row in _transition_states(subject, result))
+    output.write_rows(
+        (["state", label, "", "", slope] for label, slope in _states(subject, result))
     )
+
+
+def _write_npz(output: Output, subject: Subject, result: Sensitivity) -> None:
+    arrays = {
+        "labels": np.array(subject.groups.labels),
+        "d_states": result.d_states,
+        "ts_labels": np.array(_names(subject, result)),
+        "edges": result.edges,
+        "d_transition_states": result.d_transition_states,
+    }
+    output.write_arrays(arrays)

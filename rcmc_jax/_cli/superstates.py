@@ -1,85 +1,110 @@
 """`rcmc-jax superstates`."""
 
-from argparse import Namespace
-from typing import BinaryIO
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse as sp
 
+from .._analysis.leaders import highest_first
 from .._base.progress import progress
 from .._rcmc.superstates import Superstates
+from . import options
+from .destinations import Destinations
 from .inputs import Job, open_job
-from .output import is_npz, replacing, write_csv
-from .terminal import print_table, print_written
+from .output import Output
+from .terminal import print_table
 
 _MEMBERS_SHOWN = 4
+_SMALLEST_SHARE_SHOWN = 0.01
 
 
-def superstates(arguments: Namespace) -> None:
+def add_options(parser: ArgumentParser) -> None:
+    options.add_file(parser)
+    options.add_start(parser)
+    options.add_output(parser)
+    options.add_method(parser)
+
+
+def main(arguments: Namespace) -> None:
     """Show the superstates at the end time, their members, and the rates between them."""
-    npz = is_npz(arguments.output)
+    destinations = Destinations(arguments.output)
     job = open_job(arguments)
-    with replacing([arguments.output], job.files) as (output,):
+    with destinations.opened(job.files) as (output, _):
         contraction = job.contract(arguments)
         with progress("grouping states"):
             result = contraction.superstates()
         populations = result.populations(job.p)
-        if arguments.groups is not None:
+        if job.is_grouped:
             result = job.groups.regroup(job.network, result)
-        if output is not None:
-            (_write_npz if npz else _write_csv)(output, job, result, populations)
+        if output:
+            (_write_npz if output.is_npz else _write_csv)(output, job, result, populations)
 
     job.print_summary(contraction, arguments)
+    leading = highest_first(populations)[: arguments.top]
     shares = result.shares.tocsr()
-    labels = job.groups.labels
-    rows = []
-    leading = np.argsort(-populations, kind="stable")[: arguments.top]
-    for i in leading:
-        member = shares[[i]]
-        order = np.lexsort((member.indices != result.states[i], -member.data.round(3)))
-        order = order[member.data[order] >= 0.01]
-        names = [
-            f"{labels[member.indices[x]]} ({member.data[x]:.0%})" for x in order[:_MEMBERS_SHOWN]
-        ]
-        more = [f"{len(order) - _MEMBERS_SHOWN:,} more"] if len(order) > _MEMBERS_SHOWN else []
-        rows.append([result.labels[i], populations[i], ", ".join(names + more)])
+    rows = [
+        [result.labels[i], populations[i], _members(job, shares[[i]], result.states[i])]
+        for i in leading
+    ]
     print_table(["superstate", "population", "members with a share of 1% or more"], rows)
-
-    rates = result.rates[:, leading].tocoo()
-    flux = rates.data * populations[leading][rates.col]
-    fastest = [x for x in np.lexsort((-rates.data, -flux)) if rates.data[x] > 0][: arguments.top]
-    if fastest:
-        print("\nThe largest flows out of them:")
-        ends = [
-            (result.labels[leading[rates.col[x]]], result.labels[rates.row[x]]) for x in fastest
-        ]
-        rows = [[*pair, rates.data[x], flux[x]] for pair, x in zip(ends, fastest, strict=True)]
-        print_table(["from", "to", "rate", "flux"], rows)
-    print_written(arguments.output)
+    _print_flows(result, populations, leading, arguments.top)
+    destinations.print_written()
 
 
-def _write_csv(file: BinaryIO, job: Job, result: Superstates, populations: np.ndarray) -> None:
-    heads = result.labels
+def _members(job: Job, shares: sp.csr_array, head: int) -> str:
+    """List the largest of one superstate's shares. Its head leads those that print the same."""
+    order = np.lexsort((shares.indices != head, -shares.data.round(3)))
+    order = order[shares.data[order] >= _SMALLEST_SHARE_SHOWN]
     labels = job.groups.labels
-    shares, rates = result.shares.tocoo(), result.rates.tocoo()
-    write_csv(file, [["quantity", "from", "to", "value"]])
-    write_csv(
-        file, (["population", "", x, y] for x, y in zip(heads, populations.tolist(), strict=True))
-    )
-    for name, matrix, sources in (("share", shares, labels), ("rate", rates, heads)):
+    names = [f"{labels[shares.indices[x]]} ({shares.data[x]:.0%})" for x in order[:_MEMBERS_SHOWN]]
+    if len(order) > _MEMBERS_SHOWN:
+        names.append(f"{len(order) - _MEMBERS_SHOWN:,} more")
+    return ", ".join(names)
+
+
+def _print_flows(
+    result: Superstates, populations: np.ndarray, leading: np.ndarray, top: int
+) -> None:
+    leaving = result.rates[:, leading].tocoo()
+    is_rate = leaving.data > 0
+    if not is_rate.any():
+        return
+    sources = leading[leaving.col[is_rate]]
+    targets = leaving.row[is_rate]
+    rates = leaving.data[is_rate]
+    fluxes = result.fluxes(populations)[targets, sources]
+    rows = [
+        [result.labels[sources[x]], result.labels[targets[x]], rates[x], fluxes[x]]
+        for x in np.lexsort((-rates, -fluxes))[:top]
+    ]
+    print("\nThe largest flows out of them:")
+    print_table(["from", "to", "rate", "flux"], rows)
+
+
+def _write_csv(output: Output, job: Job, result: Superstates, populations: np.ndarray) -> None:
+    heads = result.labels
+
+    def write_entries(name: str, matrix: sp.coo_array, sources: Sequence[str]) -> None:
         entries = zip(matrix.col, matrix.row, matrix.data.tolist(), strict=True)
-        write_csv(file, ([name, sources[v], heads[u], x] for v, u, x in entries if x > 0))
+        output.write_rows([name, sources[v], heads[u], x] for v, u, x in entries if x > 0)
+
+    output.write_rows([["quantity", "from", "to", "value"]])
+    output.write_rows(
+        ["population", "", head, float(populations[i])] for i, head in enumerate(heads)
+    )
+    write_entries("share", result.shares.tocoo(), job.groups.labels)
+    write_entries("rate", result.rates.tocoo(), heads)
 
 
-def _write_npz(file: BinaryIO, job: Job, result: Superstates, populations: np.ndarray) -> None:
+def _write_npz(output: Output, job: Job, result: Superstates, populations: np.ndarray) -> None:
     arrays = {
         "labels": np.array(job.groups.labels, str),
         "states": result.states,
         "populations": populations,
     }
     for name, matrix in (("shares", result.shares.tocoo()), ("rates", result.rates.tocoo())):
-        arrays |= {
-            f"{name}_row": matrix.row,
-            f"{name}_col": matrix.col,
-            f"{name}_data": matrix.data,
-        }
-    np.savez(file, **arrays)  # type: ignore[arg-type]
+        arrays[f"{name}_row"] = matrix.row
+        arrays[f"{name}_col"] = matrix.col
+        arrays[f"{name}_data"] = matrix.data
+    output.write_arrays(arrays)

@@ -1,29 +1,42 @@
 """`rcmc-jax sweep`."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
-import numpy as np
-
+from .._analysis.leaders import leaders
 from .._analysis.summary_plots import plot_sweep
-from .._analysis.sweep import sweep as sweep_temperatures
+from .._analysis.sweep import sweep
 from .._base.errors import InputError
+from . import options
+from .destinations import Destinations
 from .inputs import open_job
-from .output import is_npz, plot_format, replacing, write_yields
-from .terminal import print_table, print_written
+from .terminal import print_table
 from .values import parse_temperatures
 
 
-def sweep(arguments: Namespace) -> None:
+def add_options(parser: ArgumentParser) -> None:
+    options.add_file(parser)
+    options.add_start(parser)
+    options.add_output(parser)
+    options.add_plot(parser)
+    options.add_method(parser)
+    # So that a --temperature is noticed, and refused.
+    parser.set_defaults(temperature=None)
+    add = parser.add_argument
+    add("--temperatures", required=True, metavar="LIST", help="250,300,350, or 250:400:16 for 16")
+    add("--exact", action="store_true", help="give exp(tK) p, and not RCMC's yields")
+
+
+def main(arguments: Namespace) -> None:
     """Print, write or plot the yields at the end time against the temperature."""
     if arguments.temperature is not None:
         raise InputError("A sweep takes its temperatures from --temperatures alone.")
-    npz, picture_format = is_npz(arguments.output), plot_format(arguments.plot)
+    destinations = Destinations(arguments.output, arguments.plot)
     temperatures = parse_temperatures(arguments.temperatures)
     job = open_job(arguments, temperatures)
     labels = job.groups.labels
     unit = "kT" if job.is_reduced else "K"
-    with replacing([arguments.output, arguments.plot], job.files) as (output, picture):
-        yields = sweep_temperatures(
+    with destinations.opened(job.files) as (output, picture):
+        yields = sweep(
             job.source,
             job.start_in,
             temperatures,
@@ -34,17 +47,14 @@ def sweep(arguments: Namespace) -> None:
             negligible=arguments.negligible,
             epsilon=arguments.epsilon,
         )
-        if output is not None:
-            write_yields(output, npz, temperatures, labels, [yields], axis="temperature")
-        if picture is not None:
-            plot_sweep(temperatures, yields, labels, unit=unit).savefig(
-                picture, format=picture_format
-            )
+        if output:
+            output.write_yields(temperatures, labels, [yields], axis="temperature")
+        if picture:
+            picture.save(plot_sweep(temperatures, yields, labels, unit=unit))
 
     job.print_summary(None, arguments)
-    peak = yields.max(axis=0)
-    shown = [x for x in np.argsort(-peak, kind="stable")[: arguments.top] if peak[x] > 0]
+    shown = leaders(yields.max(axis=0), arguments.top)
     print("Exact yields:" if arguments.exact else "RCMC's yields:")
     rows = [[f"{x:g}", *row[shown]] for x, row in zip(temperatures, yields, strict=True)]
     print_table([f"temperature ({unit})", *(labels[x] for x in shown)], rows)
-    print_written(arguments.output, arguments.plot)
+    destinations.print_written()

@@ -3,7 +3,6 @@
 import sys
 import unicodedata
 from collections.abc import Sequence
-from pathlib import Path
 
 from .._base.progress import CLEAR_LINE, on_terminal
 
@@ -27,18 +26,17 @@ def _width(text: str) -> int:
 
 def print_table(header: Sequence[str], rows: Sequence[Cells]) -> None:
     """Print text aligned left and numbers aligned right."""
-    numeric = [any(not isinstance(row[i], str) for row in rows) for i in range(len(header))]
+    is_numeric = [any(not isinstance(row[i], str) for row in rows) for i in range(len(header))]
     lines = [
         [printable(x) if isinstance(x, str) else f"{x:#.6g}" for x in row]
         for row in [header, *rows]
     ]
     widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
     for line in lines:
-        gaps = [" " * (width - _width(cell)) for cell, width in zip(line, widths, strict=True)]
-        cells = [g + x if right else x + g for x, g, right in zip(line, gaps, numeric, strict=True)]
+        cells = map(_aligned, line, widths, is_numeric)
         print("  ".join(cells).rstrip())
 
 
-def print_written(*paths: Path | None) -> None:
-    for path in filter(None, paths):
-        print(f"Wrote {printable(str(path))}")
+def _aligned(cell: str, width: int, to_the_right: bool) -> str:
+    gap = " " * (width - _width(cell))
+    return gap + cell if to_the_right else cell + gap

@@ -1,21 +1,34 @@
 """`rcmc-jax uncertainty`."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
 from .._analysis.summary_plots import plot_uncertainty
-from .._analysis.uncertainty import uncertainty as sample_yields
+from .._analysis.uncertainty import uncertainty
+from . import options
+from .destinations import Destinations
 from .inputs import open_job
-from .output import is_npz, plot_format, replacing, write_columns
-from .terminal import print_table, print_written
+from .terminal import print_table
 
 
-def uncertainty(arguments: Namespace) -> None:
+def add_options(parser: ArgumentParser) -> None:
+    options.add_file(parser)
+    options.add_start(parser)
+    options.add_output(parser)
+    options.add_plot(parser)
+    add = parser.add_argument
+    add("--energy-error", type=float, default=4.0, metavar="X", help="in kJ/mol (default 4)")
+    add("--samples", type=options.count, default=200, metavar="N", help="to draw (default 200)")
+    add("--seed", type=int, default=0, metavar="N", help="of the samples (default 0)")
+    add("--batch-size", type=options.count, metavar="N", help="samples to solve in one call")
+
+
+def main(arguments: Namespace) -> None:
     """Put error bars on the yields, from random errors in every energy."""
-    npz, picture_format = is_npz(arguments.output), plot_format(arguments.plot)
+    destinations = Destinations(arguments.output, arguments.plot)
     job = open_job(arguments)
     labels = job.groups.labels
-    with replacing([arguments.output, arguments.plot], job.files) as (output, picture):
-        ensemble = sample_yields(
+    with destinations.opened(job.files) as (output, picture):
+        ensemble = uncertainty(
             job.network,
             job.start_in,
             job.t_max,
@@ -28,12 +41,11 @@ def uncertainty(arguments: Namespace) -> None:
         )
         columns = {"nominal": ensemble.nominal, "mean": ensemble.mean()}
         columns |= zip(("q05", "q50", "q95"), ensemble.quantiles(), strict=True)
-        if output is not None:
-            write_columns(
-                output, npz, labels, columns | ({"samples": ensemble.samples} if npz else {})
-            )
-        if picture is not None:
-            plot_uncertainty(ensemble, labels).savefig(picture, format=picture_format)
+        if output:
+            samples = {"samples": ensemble.samples} if output.is_npz else {}
+            output.write_columns(labels, columns | samples)
+        if picture:
+            picture.save(plot_uncertainty(ensemble, labels))
 
     job.print_summary(None, arguments)
     first = ensemble.share_first()
@@ -50,4 +62,4 @@ def uncertainty(arguments: Namespace) -> None:
         f"A barrier that turns negative {negative}.\n"
         "Real errors are correlated, so these intervals are only a guide."
     )
-    print_written(arguments.output, arguments.plot)
+    destinations.print_written()

@@ -97,7 +97,7 @@ def propagation(
     p = initial_vectors(p, rates.size)
     substeps = positive_count(substeps, "substeps")
     tolerance = positive_scalar(concrete(tolerance, "tolerance"), "tolerance")
-    times = _checked_times(times)
+    times = checked_times(times)
     shape = (*p.shape[:-1], times.size, rates.size)
     size = _BYTES_PER_YIELD * math.prod(shape)
     require_memory(size, f"A solution of shape {shape}", "Ask for fewer times.")
@@ -134,7 +134,7 @@ def propagation(
     return Propagation(x, error, substeps)
 
 
-def _checked_times(times: ArrayLike) -> np.ndarray:
+def checked_times(times: ArrayLike) -> np.ndarray:
     array = real_array(concrete(times, "times"), "times")
     if array.ndim > 1:
         raise InputError(f"times must have one axis, but has the shape {array.shape}.")

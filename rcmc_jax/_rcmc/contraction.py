@@ -230,3 +230,9 @@ def _last_yields(factor: Factor | LastFactor, p: Array) -> jax.Array:
         return evaluate(factor, p)
     result = evaluate(factor, pad_states(p, len(_pivots_of(factor).escape)))
     return take(result, np.s_[..., : p.shape[-1]])
+
+
+def require_contraction(contraction: object) -> None:
+    if not isinstance(contraction, Contraction):
+        kind = type(contraction).__name__
+        raise InputError(f"Expected the result of contract(net, t_max), but got a {kind}.")

@@ -54,9 +54,8 @@ class Superstates:
 
     def fluxes(self, populations: ArrayLike) -> sp.csc_array:
         """Return the (m, m) flow from each superstate j to each other i, at these populations."""
-        amounts = finite_vector(
-            concrete(populations, "populations"), "populations", len(self.states)
-        )
+        known = concrete(populations, "populations")
+        amounts = finite_vector(known, "populations", len(self.states))
         between = self.rates - sp.diags_array(self.rates.diagonal())
         return sp.csc_array(between @ sp.diags_array(amounts))
 

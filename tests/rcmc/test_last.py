@@ -147,6 +147,14 @@ def test_a_range_that_needs_greedys_order_says_so(monkeypatch):
         rcmc.contract(rcmc.Network.from_rates(networks.star(4000, 1e6, 1.0)), DAY, option="last")
 
 
+def test_a_small_network_that_does_not_fit_is_not_blamed_on_its_range(monkeypatch):
+    net = rcmc.Network.from_rates(mild(90))
+    monkeypatch.setattr("rcmc_jax._rcmc.step1._WINDOWS_FROM", 100)
+    monkeypatch.setenv("RCMC_MEMORY_GIB", "1e-6")
+    with pytest.raises(rcmc.TooLargeError, match="RCMC_MEMORY_GIB"):
+        rcmc.contract(net, DAY, option="last")
+
+
 @pytest.mark.parametrize(("option", "module"), [("last", windows), ("full", remainder)])
 def test_a_contraction_tells_how_far_it_is_and_can_be_stopped(option, module, monkeypatch):
     def report(share):

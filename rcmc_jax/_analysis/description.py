@@ -1,0 +1,58 @@
+"""What kind of network this is. Host code."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._network.balance import measure_balance
+from .._network.classes import components
+from .._network.network import Network, rates_by_source, require_network
+
+# The exponential of more would overflow.
+_LARGEST_LOG = 700.0
+
+
+class Description(NamedTuple):
+    """The size, the stiffness and the detailed balance of a network."""
+
+    # Pairs of states with a rate either way, and rates after parallel ones are added.
+    connected_pairs: int
+    num_rates: int
+    # The extreme rates, and the decades between them. Without rates, all three are zero.
+    slowest: float
+    fastest: float
+    decades: float
+    # The number of states in each connected component.
+    component_sizes: np.ndarray
+    # The largest ratio of a flux to its reverse, less one.
+    imbalance: float
+    # Two states on a cycle that clearly violates detailed balance, if there is one.
+    unbalanced_pair: tuple[int, int] | None
+    # The number of rates that have no reverse, or one that underflows.
+    one_way_rates: int
+
+
+def describe(net: Network) -> Description:
+    """Measure a concrete network."""
+    require_network(net)
+    rates = rates_by_source(net)
+    log_pi = net.log_stationary
+    balance = measure_balance(rates, None if log_pi is None else np.asarray(log_pi))
+    slowest = fastest = decades = 0.0
+    if rates.nnz:
+        slowest, fastest = float(rates.data.min()), float(rates.data.max())
+        decades = math.log10(fastest) - math.log10(slowest)
+    return Description(
+        connected_pairs=sp.triu(rates + rates.T).nnz,
+        num_rates=rates.nnz,
+        slowest=slowest,
+        fastest=fastest,
+        decades=decades,
+        component_sizes=np.bincount(components(rates)),
+        imbalance=math.expm1(min(balance.mismatch, _LARGEST_LOG)),
+        # Rates from energies are balanced, whatever underflow has made of them.
+        unbalanced_pair=balance.violated_pair if net.energies is None else None,
+        one_way_rates=balance.one_way,
+    )

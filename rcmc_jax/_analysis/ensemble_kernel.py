@@ -1,0 +1,76 @@
+"""Draw samples of a network and solve them, on all devices. Traced code."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from .._base.arrays import known_on_host
+from .._base.types import Array
+from .._exact.propagate import propagation
+from .._network.energies import highest_ends
+from .._network.network import Network
+from .groups import Groups
+from .sweep import Start, start_in
+
+# The caller judges the error estimates, since it can take more substeps.
+_ANY_ERROR = 1e300
+
+
+class Sampler(NamedTuple):
+    """The arguments of `uncertainty`, with the error in the network's unit."""
+
+    net: Network
+    p: Start
+    time: float
+    error: float
+    seed: int
+    groups: Groups | None
+    clamp_barriers: bool
+
+    def draw(self, index: Array) -> Network:
+        """Return sample `index`. Sample 0 is the nominal network."""
+        energies = known_on_host(self.net.energies)
+        size = self.net.num_states
+        key = jax.random.fold_in(jax.random.key(self.seed), index)
+        normal = jax.random.normal(key, (size + len(energies.edges),))
+        noise = jnp.where(index == 0, 0.0, self.error * normal)
+        states = energies.states + noise[:size]
+        peaks = energies.transition_states + noise[size:]
+        if self.clamp_barriers:
+            # A barrier that is negative to begin with may stay as it is.
+            nominal = energies.transition_states - highest_ends(energies.states, energies.edges)
+            lowest = highest_ends(states, energies.edges) + np.minimum(nominal, 0.0)
+            peaks = jnp.maximum(peaks, lowest)
+        return self.net.with_energies(states, peaks)
+
+    def solve(self, index: Array, substeps: int) -> tuple[Array, Array]:
+        """Return a sample's yields, and the estimate of their error."""
+        varied = self.draw(index)
+        result = propagation(varied, start_in(varied, self.p), self.time, _ANY_ERROR, substeps)
+        return self.groups.total(result.x) if self.groups else result.x, result.error
+
+
+def batch_solver(
+    sampler: Sampler, count: int, batch_size: int
+) -> Callable[[int, int], tuple[Array, Array]]:
+    """Return a function of a batch's first index and the substeps. Every process gets its result.
+
+    The last batch is filled up with the last of the `count` samples.
+    """
+    mesh = Mesh(np.array(jax.devices()), ("samples",))
+    split = PartitionSpec("samples")
+
+    @jax.jit(static_argnames="substeps", out_shardings=NamedSharding(mesh, PartitionSpec()))
+    def solve_batch(first: Array, substeps: int) -> tuple[Array, Array]:
+        @jax.shard_map(mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+        def on_each_device(indices: Array) -> tuple[Array, Array]:
+            return lax.map(lambda index: sampler.solve(index, substeps), indices)
+
+        return on_each_device(jnp.minimum(first + jnp.arange(batch_size), count - 1))
+
+    return solve_batch

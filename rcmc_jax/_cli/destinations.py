@@ -1,0 +1,65 @@
+"""Where a command writes: --output and --plot."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
+
+from .._analysis.figure import require_matplotlib
+from .._base.errors import InputError
+from .atomic import replacing
+from .output import Output
+from .terminal import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PICTURES = (".png", ".svg", ".pdf")
+# Any other name gets a CSV, but these promise something else.
+_NOT_CSV = (".npy", ".xlsx", ".xls", ".json", ".tsv", ".gz", ".h5", *_PICTURES)
+
+
+class Picture(NamedTuple):
+    file: BinaryIO
+    format: str
+
+    def save(self, figure: "Figure") -> None:
+        figure.savefig(self.file, format=self.format)
+
+
+class OpenFiles(NamedTuple):
+    output: Output | None
+    picture: Picture | None
+
+
+class Destinations:
+    """The names are checked at once, before any work is done."""
+
+    def __init__(self, output: Path | None, plot: Path | None = None) -> None:
+        if output and output.suffix.lower() in _NOT_CSV:
+            raise InputError(f"--output writes .csv or .npz, not {output.suffix.lower()}.")
+        if plot:
+            require_matplotlib()
+            if plot.suffix.lower() not in _PICTURES:
+                raise InputError(f"--plot writes .png, .svg or .pdf, not {plot.name}.")
+        self._output = output
+        self._plot = plot
+        self._paths = [path for path in (output, plot) if path]
+
+    @contextmanager
+    def opened(self, inputs: Sequence[Path]) -> Iterator[OpenFiles]:
+        for path in self._paths:
+            if path.exists() and any(path.samefile(file) for file in inputs):
+                raise InputError(f"{path} is the input file; choose another name for the output.")
+        if len({path.resolve() for path in self._paths}) < len(self._paths):
+            raise InputError("--output and --plot name the same file; give each its own.")
+        output, plot = self._output, self._plot
+        with replacing(self._paths) as files:
+            yield OpenFiles(
+                Output(files[output], output.suffix.lower() == ".npz") if output else None,
+                Picture(files[plot], plot.suffix[1:].lower()) if plot else None,
+            )
+
+    def print_written(self) -> None:
+        for path in self._paths:
+            print(f"Wrote {printable(str(path))}")

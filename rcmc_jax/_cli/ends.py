@@ -1,0 +1,61 @@
+"""The two sets of states of `rcmc-jax rates`: named in options, or listed in files."""
+
+import csv
+import os
+from argparse import Namespace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.errors import FormatError, InputError
+from .._formats.state_lists import end_files, holds_state_ids, read_labels
+from .inputs import Subject
+
+
+class End(NamedTuple):
+    name: str
+    states: np.ndarray
+
+
+def read_ends(subject: Subject, arguments: Namespace) -> tuple[End, End]:
+    """Return the start and the goal. Files that are read for them join `subject.files`."""
+    sources, targets = arguments.sources, arguments.targets
+    encoding = arguments.encoding
+    if sources is not None and targets is not None:
+        return _named(subject, sources, encoding), _named(subject, targets, encoding)
+    if sources is not None or targets is not None:
+        raise InputError("Give both --from and --to, or neither.")
+    if (files := end_files(subject.source.files[0])) is None:
+        raise InputError(
+            "No min.A and min.B, or nodes.A and nodes.B, lie beside the network; give --from "
+            "and --to."
+        )
+    start_file, goal_file = files
+    return _listed(subject, start_file, encoding), _listed(subject, goal_file, encoding)
+
+
+def _named(subject: Subject, text: str, encoding: str | None) -> End:
+    """Read one name, a file of them, or names between commas."""
+    if text in subject.groups or text in subject.network:
+        names = [text]
+    elif os.path.isfile(os.path.expanduser(text)):
+        return _listed(subject, Path(text).expanduser(), encoding)
+    else:
+        names = next(csv.reader([text.replace("\n", ",")], skipinitialspace=True), [])
+    states = [subject.states_named(name.strip()) for name in names if name.strip()]
+    return End(text, np.concatenate([np.zeros(0, int), *states]))
+
+
+def _listed(subject: Subject, path: Path, encoding: str | None) -> End:
+    subject.files.append(path)
+    net = subject.network
+    is_pathsample = subject.source.format == "PATHSAMPLE"
+    labels = read_labels(path, {*net.labels, *subject.groups.labels}, encoding, is_pathsample)
+    try:
+        # The numbers in these files are states', even where communities have the same numbers.
+        if holds_state_ids(path):
+            return End(path.name, np.array([net.index(label) for label in labels], int))
+        return End(path.name, np.concatenate([subject.states_named(label) for label in labels]))
+    except InputError as error:
+        raise FormatError(str(error), path) from None
