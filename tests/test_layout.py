@@ -1,6 +1,7 @@
-"""Imports run one way, as docs/architecture.md draws them."""
+"""The package is laid out as docs/architecture.md says."""
 
 import ast
+import re
 
 from support import ROOT
 
@@ -25,3 +26,30 @@ def test_each_package_uses_only_those_below_it():
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level > len(inner) and node.module:
                 assert node.module.split(".")[0] in MAY_USE[package].split(), file
+
+
+def test_each_file_keeps_to_the_world_that_it_names():
+    foreign = {
+        "Host code": {"jnp", "lax", "namespace"},
+        "Traced code": {"scipy", "heapq"},
+        "Host or traced code": set(),
+    }
+    for file in (ROOT / "rcmc_jax").glob("*/**/*.py"):
+        package = file.relative_to(ROOT).parts[1]
+        if package == "_base" or file.name == "__init__.py":
+            continue
+        tree = ast.parse(file.read_text())
+        named = re.findall("|".join(foreign), " ".join(ast.get_docstring(tree).split()))
+        worlds = ["Host code"] if package in ("_formats", "_cli") else named
+        assert len(worlds) == 1, file
+        assert not imported_names(tree) & foreign[worlds[0]], file
+
+
+def imported_names(tree):
+    names = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.module:
+            names.update(node.module.split("."))
+        if isinstance(node, ast.alias):
+            names.update([*node.name.split("."), node.asname])
+    return names

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.checks import concrete, finite_vector
+from .._base.checks import concrete, known_vector
 from .._base.types import ArrayLike
 from .._exact.propagate import TOLERANCE, checked_times, propagation
 from .._rcmc.contraction import Contraction, require_contraction
@@ -35,12 +35,12 @@ def compare_with_exact(
     """Measure RCMC's error at t_max, for one p. Further `times` share the work of that solution."""
     require_contraction(contraction)
     net = concrete(contraction, "The contraction").network
-    start = finite_vector(concrete(p, "p"), "p", net.num_states)
+    start = known_vector(p, "p", net.num_states)
     all_times = np.append(checked_times(times), contraction.t_max)
     solution = propagation(net, start, all_times, tolerance)
     total = groups.total if groups else np.asarray
-    approximate = total(contraction.yields(start))
-    exact = total(solution.x)
+    approximate = total(np.asarray(contraction.yields(start)))
+    exact = total(np.asarray(solution.x))
     return Comparison(
         rcmc=approximate,
         exact=exact[-1],

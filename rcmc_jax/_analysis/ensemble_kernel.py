@@ -12,7 +12,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from .._base.arrays import known_on_host
 from .._base.types import Array
 from .._exact.propagate import propagation
-from .._network.energies import highest_ends
+from .._network.energies import Energies, highest_ends
 from .._network.network import Network
 from .groups import Groups
 from .sweep import Start, start_in
@@ -25,6 +25,7 @@ class Sampler(NamedTuple):
     """The arguments of `uncertainty`, with the error in the network's unit."""
 
     net: Network
+    energies: Energies
     p: Start
     time: float
     error: float
@@ -34,7 +35,7 @@ class Sampler(NamedTuple):
 
     def draw(self, index: Array) -> Network:
         """Return sample `index`. Sample 0 is the nominal network."""
-        energies = known_on_host(self.net.energies)
+        energies = known_on_host(self.energies)
         size = self.net.num_states
         key = jax.random.fold_in(jax.random.key(self.seed), index)
         normal = jax.random.normal(key, (size + len(energies.edges),))

@@ -1,4 +1,4 @@
-"""What all our plots share. Needs matplotlib."""
+"""What all our plots share. Needs matplotlib. Host code."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING

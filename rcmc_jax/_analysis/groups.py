@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import overload
 
 import jax.numpy as jnp
 import numpy as np
 import scipy.sparse as sp
 
 from .._base.arrays import is_traced
-from .._base.checks import concrete, finite_vector, real_array
+from .._base.checks import known_vector, real_array
 from .._base.errors import InputError, warn
 from .._base.types import Array, ArrayLike
 from .._exact.shares import shares_within
@@ -72,6 +73,10 @@ class Groups:
         """Return the indices of a group's states."""
         return (self.group_of == self.index(name)).nonzero()[0]
 
+    @overload
+    def total(self, x: np.ndarray) -> np.ndarray: ...
+    @overload
+    def total(self, x: ArrayLike) -> Array: ...
     def total(self, x: ArrayLike) -> Array:
         """Sum (..., n) values, which may be traced, to (..., g)."""
         values = real_array(x, "x")
@@ -90,7 +95,7 @@ class Groups:
 
         The network may be traced.
         """
-        amounts = finite_vector(concrete(amounts, "amounts"), "amounts", len(self.labels))
+        amounts = known_vector(amounts, "amounts", len(self.labels))
         shares = shares_within(net, self.group_of, amounts != 0, "states of a group")
         return amounts[self.group_of] * shares
 

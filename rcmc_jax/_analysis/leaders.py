@@ -1,4 +1,4 @@
-"""Choose the few states that a table or a plot has room for."""
+"""Choose the few states that a table or a plot has room for. Host code."""
 
 import numpy as np
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._base.checks import concrete, finite_vector, positive_scalar
+from .._base.checks import concrete, known_positive, known_vector
 from .._base.errors import AccuracyError, InputError, TooLargeError, warn
 from .._base.types import ArrayLike
 from .._exact.propagate import TOLERANCE, propagation
@@ -49,7 +49,7 @@ def sensitivity(
     """
     require_contraction(contraction)
     network = contraction.network
-    start = finite_vector(concrete(p, "p"), "p", network.num_states)
+    start = known_vector(p, "p", network.num_states)
     states = state_indices(network, product, "product")
     if check:
         _warn_if_inexact(contraction, start, states)
@@ -61,9 +61,9 @@ def exact_sensitivity(
 ) -> Sensitivity:
     """Differentiate the exact yield of a state, or of several together, at one time."""
     require_network(net)
-    start = finite_vector(concrete(p, "p"), "p", net.num_states)
+    start = known_vector(p, "p", net.num_states)
     states = state_indices(net, product, "product")
-    time = positive_scalar(time, "time", allow_inf=True)
+    time = known_positive(time, "time", allow_inf=True)
     substeps = propagation(net, start, time, tolerance).substeps
 
     def product_yield(varied: Network) -> jax.Array:

@@ -1,4 +1,4 @@
-"""Plots of sweeps, error bars and arrivals. Needs matplotlib."""
+"""Plots of sweeps, error bars and arrivals. Needs matplotlib. Host code."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base.checks import concrete, finite_vector, positive_scalar, require
+from .._base.checks import known_positive, known_vector, require
 from .._base.errors import InputError
 from .._base.progress import progress, report_share, share_of_its_own
 from .._base.types import Array, ArrayLike
@@ -19,7 +19,7 @@ from .groups import Groups
 Start = ArrayLike | Callable[[Network], Array]
 
 
-def start_in(network: Network, p: Start) -> Array:
+def start_in(network: Network, p: Start) -> ArrayLike:
     return p(network) if callable(p) else p
 
 
@@ -42,11 +42,11 @@ def sweep(
     """
     if not isinstance(source, Source):
         raise InputError(f"sweep takes the result of load_source, not {type(source).__name__}.")
-    kelvins = finite_vector(concrete(temperatures, "temperatures"), "temperatures")
+    kelvins = known_vector(temperatures, "temperatures")
     require(kelvins > 0, kelvins, "temperatures", "it must be positive")
     if len(kelvins) == 0:
         raise InputError("temperatures is empty; give at least one.")
-    time = positive_scalar(time, "time", allow_inf=True)
+    time = known_positive(time, "time", allow_inf=True)
 
     def yields_of(net: Network) -> Array:
         start = start_in(net, p)

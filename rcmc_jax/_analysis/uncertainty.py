@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from .._base.checks import bounded_option, positive_count, positive_scalar
+from .._base.checks import bounded_option, known_positive, positive_count
 from .._base.errors import AccuracyError, InputError
 from .._base.memory import require_memory
 from .._base.progress import progress, report_share
@@ -87,7 +87,7 @@ def uncertainty(
     error = bounded_option(energy_error, "energy_error")
     unit = net.energies.unit
     error = error if unit == units.REDUCED else units.convert(error, "kJ/mol", unit)
-    time = positive_scalar(time, "time", allow_inf=True)
+    time = known_positive(time, "time", allow_inf=True)
     samples = positive_count(samples, "samples")
     if not (isinstance(seed, int | np.integer) and 0 <= seed < 2**63):
         raise InputError(f"seed is {seed!r}; it must be an integer from 0 to 2^63 - 1.")
@@ -95,7 +95,7 @@ def uncertainty(
     needed = _BYTES_PER_YIELD * samples * width
     require_memory(needed, f"An ensemble of {samples:,} samples", "Ask for fewer.")
 
-    sampler = Sampler(net, p, time, error, seed, groups, clamp_barriers)
+    sampler = Sampler(net, net.energies, p, time, error, seed, groups, clamp_barriers)
     # The nominal network is solved as one more sample.
     count = samples + 1
     with progress("sampling"):

@@ -1,4 +1,4 @@
-"""The leading yields against log time. Needs matplotlib."""
+"""The leading yields against log time. Needs matplotlib. Host code."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple

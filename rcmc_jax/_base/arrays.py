@@ -5,14 +5,16 @@ cropped and summed by NumPy.
 """
 
 import math
-from types import ModuleType
-from typing import Any
+from types import EllipsisType, ModuleType
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .types import Array, Device
+from .types import Array, Device, PyTree
+
+Tree = TypeVar("Tree")
 
 _XLA_ALIGNMENT = 64
 
@@ -26,7 +28,7 @@ def namespace(*trees: object) -> ModuleType:
     return jnp if is_traced(*trees) else np
 
 
-def known_on_host(tree: Any) -> Any:
+def known_on_host(tree: Tree) -> Tree:
     """Make NumPy arrays of all that is not traced. Under jit, any JAX operation would trace it."""
     return jax.tree.map(lambda leaf: leaf if is_traced(leaf) else np.asarray(leaf), tree)
 
@@ -49,11 +51,11 @@ def on_host(array: Array) -> bool:
         return False
     if not isinstance(array, jax.Array):
         return True
-    devices: set[Any] = array.devices()
+    devices: set[Device] = array.devices()
     return [device.platform for device in devices] == ["cpu"]
 
 
-def device_of(*trees: object) -> Device:
+def device_of(*trees: object) -> Device | None:
     """Return the one device that the caller committed an input to, or None."""
     for leaf in jax.tree.leaves(trees):
         concrete = isinstance(leaf, jax.Array) and not isinstance(leaf, jax.core.Tracer)
@@ -62,7 +64,7 @@ def device_of(*trees: object) -> Device:
     return None
 
 
-def to_device(tree: Any, device: Device = None) -> Any:
+def to_device(tree: PyTree, device: Device | None = None) -> PyTree:
     """Make JAX arrays of host arrays that we own. They stay concrete under an outer trace."""
     with jax.ensure_compile_time_eval():
         return jax.device_put(tree, device)
@@ -85,14 +87,14 @@ def pad_states(vectors: Array, size: int) -> Array:
     return jnp.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, size - vectors.shape[-1])])
 
 
-def take(array: Array, index: Any) -> jax.Array:
+def take(array: Array, index: int | slice | Array | tuple[EllipsisType, slice]) -> jax.Array:
     """Return `array[index]`, on the same devices."""
     if on_host(array) and not is_traced(index):
         return to_device(np.asarray(array)[index], device_of(array))
-    return array[index]
+    return jnp.asarray(array)[index]
 
 
-def as_result(tree: Any, *inputs: object) -> Any:
+def as_result(tree: PyTree, *inputs: object) -> PyTree:
     """Hand a result to the caller: as it is if traced, and otherwise on the inputs' device."""
     return tree if is_traced(tree) else to_device(tree, device_of(*inputs))
 

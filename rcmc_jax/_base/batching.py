@@ -1,25 +1,26 @@
 """Work that is better done in sequence: the members of a batch, or a loop. Traced code."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 from jax import custom_batching, lax
 from jax.custom_derivatives import SymbolicZero
 
-from .types import Array
+from .types import Array, PyTree
 
 # For kernels that loop over small operations. XLA would split each one over its threads, which
 # costs more than the operation. Only an outermost jit may set options.
 ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
-def one_at_a_time(function: Callable[..., Any], batched: list[Any], *arguments: Any) -> Any:
+def one_at_a_time(
+    function: Callable[..., PyTree], batched: list[PyTree], *arguments: PyTree
+) -> PyTree:
     """Map over a batch in sequence. vmap would copy the whole buffer on each write in a loop."""
     leaves, tree = jax.tree.flatten(list(arguments))
     flags = jax.tree.leaves(batched)
 
-    def call(mapped: list[Array]) -> Any:
+    def call(mapped: list[Array]) -> PyTree:
         parts = iter(mapped)
         chosen = [next(parts) if flag else leaf for leaf, flag in zip(leaves, flags, strict=True)]
         return function(*jax.tree.unflatten(tree, chosen))
@@ -27,7 +28,9 @@ def one_at_a_time(function: Callable[..., Any], batched: list[Any], *arguments: 
     return lax.map(call, [leaf for leaf, flag in zip(leaves, flags, strict=True) if flag])
 
 
-def in_sequence_under_vmap(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+def in_sequence_under_vmap(
+    function: Callable[[PyTree, PyTree], PyTree],
+) -> Callable[[PyTree, PyTree], PyTree]:
     """Let vmap take a batch of first arguments in sequence, so that each stays in the cache.
 
     Derivatives are those of `function` itself, since JAX cannot transpose a custom rule.
@@ -35,7 +38,7 @@ def in_sequence_under_vmap(function: Callable[[Any, Any], Any]) -> Callable[[Any
     mapped = custom_batching.custom_vmap(function)
 
     @mapped.def_vmap
-    def _(size: int, batched: list[Any], *arguments: Any) -> tuple[Any, Any]:
+    def _(size: int, batched: list[PyTree], *arguments: PyTree) -> tuple[PyTree, PyTree]:
         if any(jax.tree.leaves(batched[0])):
             result = one_at_a_time(mapped, batched, *arguments)
         else:
@@ -43,13 +46,13 @@ def in_sequence_under_vmap(function: Callable[[Any, Any], Any]) -> Callable[[Any
             result = jax.vmap(function, axes)(*arguments)
         return result, jax.tree.map(lambda _: True, result)
 
-    def derivative(primals: Any, tangents: Any) -> tuple[Any, Any]:
+    def derivative(primals: PyTree, tangents: PyTree) -> tuple[PyTree, PyTree]:
         """Differentiate in the inputs that vary alone: zeros would cost as much as they do."""
         leaves, tree = jax.tree.flatten(primals)
         changes = jax.tree.leaves(tangents)
         varied = [i for i, change in enumerate(changes) if not isinstance(change, SymbolicZero)]
 
-        def of_varied(*values: Array) -> Any:
+        def of_varied(*values: Array) -> PyTree:
             given = dict(zip(varied, values, strict=True))
             all_leaves = [given.get(i, leaf) for i, leaf in enumerate(leaves)]
             return function(*jax.tree.unflatten(tree, all_leaves))

@@ -4,7 +4,7 @@ Traced values get only their shape checked.
 """
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,9 @@ import numpy as np
 from .alarms import warn_if
 from .arrays import is_traced
 from .errors import InputError, TracedError
-from .types import Array
+from .types import Array, Scalar
+
+Value = TypeVar("Value")
 
 
 def real_array(values: object, name: str) -> Array:
@@ -37,8 +39,8 @@ def _brief(values: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def require(good: np.ndarray, values: np.ndarray, name: str, rule: str) -> None:
-    """Raise on the first entry of `values` that is not `good`."""
+def require(good: Array, values: Array, name: str, rule: str) -> None:
+    """Raise on the first entry of the known `values` that is not `good`."""
     if not good.all():
         index = np.unravel_index(np.argmin(good), good.shape)
         entry = f"{name}[{', '.join(map(str, index))}]" if index else name
@@ -55,7 +57,12 @@ def finite_vector(values: object, name: str, length: int | None = None) -> Array
     return array
 
 
-def positive_scalar(value: object, name: str, allow_inf: bool = False) -> Array:
+def known_vector(values: object, name: str, length: int | None = None) -> np.ndarray:
+    """Check a finite vector that must not be traced."""
+    return np.asarray(finite_vector(concrete(values, name), name, length))
+
+
+def positive_scalar(value: object, name: str, allow_inf: bool = False) -> Scalar:
     array = real_array(value, name)
     if array.ndim != 0:
         raise InputError(f"{name} must be one number, but has the shape {array.shape}.")
@@ -64,6 +71,11 @@ def positive_scalar(value: object, name: str, allow_inf: bool = False) -> Array:
     rule = "it must be positive" + ("" if allow_inf else " and finite")
     require((array > 0) & (allow_inf | np.isfinite(array)), array, name, rule)
     return float(array)
+
+
+def known_positive(value: object, name: str, allow_inf: bool = False) -> float:
+    """Check a positive number that must not be traced."""
+    return float(positive_scalar(concrete(value, name), name, allow_inf))
 
 
 def positive_count(value: object, name: str) -> int:
@@ -81,7 +93,7 @@ def bounded_option(value: object, name: str, upper: float = np.inf) -> float:
     return float(array)
 
 
-def concrete(value: Any, name: str) -> Any:
+def concrete(value: Value, name: str) -> Value:
     if is_traced(value):
         raise TracedError(f"{name} is traced, but must be known: close over it, or make it static.")
     return value
@@ -107,7 +119,7 @@ def initial_vectors(p: object, num_states: int) -> Array:
     return p.astype(jnp.float64) if isinstance(p, jax.Array) else array
 
 
-def indices(values: Any, name: str, length: int) -> Array:
+def indices(values: object, name: str, length: int) -> Array:
     """Check a selection among `length` items, and return it as non-negative indices."""
     if isinstance(values, slice):
         return np.arange(length)[values]

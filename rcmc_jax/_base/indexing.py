@@ -6,6 +6,7 @@ An index past the end is padding: it reads the last row, and writes nothing.
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 
 from .types import Array
@@ -16,8 +17,8 @@ def along_states(vector: Array, like: Array) -> Array:
     return vector.reshape(vector.shape + (1,) * (like.ndim - vector.ndim))
 
 
-def rows_of(x: Array, index: Array) -> Array:
-    return x.at[index].get(mode="clip", wrap_negative_indices=False)
+def rows_of(x: Array, index: Array) -> jax.Array:
+    return jnp.asarray(x).at[index].get(mode="clip", wrap_negative_indices=False)
 
 
 def _scatter_options(x: Array) -> dict[str, Any]:
@@ -27,15 +28,15 @@ def _scatter_options(x: Array) -> dict[str, Any]:
     return {"mode": "drop", "wrap_negative_indices": False, **kept}
 
 
-def add_rows(x: Array, index: Array, rows: Array) -> Array:
-    return x.at[index].add(rows, **_scatter_options(x))
+def add_rows(x: Array, index: Array, rows: Array) -> jax.Array:
+    return jnp.asarray(x).at[index].add(rows, **_scatter_options(x))
 
 
-def set_rows(x: Array, index: Array, rows: Array) -> Array:
-    return x.at[index].set(rows, **_scatter_options(x))
+def set_rows(x: Array, index: Array, rows: Array) -> jax.Array:
+    return jnp.asarray(x).at[index].set(rows, **_scatter_options(x))
 
 
-def chunk_of(array: Array, index: Array, axis: int = 0) -> Array:
+def chunk_of(array: Array, index: Array, axis: int = 0) -> jax.Array:
     return lax.dynamic_index_in_dim(
         array, index, axis, keepdims=False, allow_negative_indices=False
     )

@@ -7,24 +7,26 @@ import jax.numpy as jnp
 import numpy as np
 
 from .arrays import is_traced
-from .types import Array
+from .types import Array, Scalar
 
 
 @jax.custom_jvp
-def ratio(numerator: Array, denominator: Array) -> Array:
+def ratio(numerator: Scalar, denominator: Scalar) -> jax.Array:
     """Divide. JAX's own derivative squares the denominator, which overflows beyond 1e154."""
-    return numerator / denominator
+    return jnp.divide(numerator, denominator)
 
 
 @ratio.defjvp
-def _ratio_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+def _ratio_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[jax.Array, jax.Array]:
     numerator, denominator = primals
     d_numerator, d_denominator = tangents
     result = ratio(numerator, denominator)
     return result, (d_numerator - result * d_denominator) * ratio(jnp.ones(()), denominator)
 
 
-def divide(numerator: Array, denominator: Array) -> Array:
+def divide(numerator: Array, denominator: Scalar) -> Array:
     """Divide by `ratio` in traced code, and by NumPy otherwise."""
     if is_traced(numerator, denominator):
         return ratio(numerator, denominator)

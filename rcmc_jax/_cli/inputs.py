@@ -78,7 +78,7 @@ class Job(Subject):
 
     @cached_property
     def p(self) -> np.ndarray:
-        return self.start_in(self.network)
+        return np.asarray(self.start_in(self.network))
 
     def contract(self, arguments: Namespace, option: str = "last") -> Contraction:
         return contract(

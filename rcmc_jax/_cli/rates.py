@@ -93,6 +93,6 @@ def _print_rates(subject: Subject, results: dict[str, TransitionRate]) -> None:
 def _print_occupation(
     subject: Subject, passage: FirstPassage, result: TransitionRate, top: int
 ) -> None:
-    times = subject.groups.total(passage.occupation(result.weights))
+    times = subject.groups.total(np.asarray(passage.occupation(result.weights)))
     rows = [[subject.groups.labels[x], times[x]] for x in leaders(times, top)]
     print_table([subject.noun, f"time ({subject.time_unit})"], rows)

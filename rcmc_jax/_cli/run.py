@@ -57,7 +57,7 @@ def main(arguments: Namespace) -> None:
     with destinations.opened(job.files) as (output, picture):
         contraction = _contract(job, arguments)
         exact = _solve_exactly(job, contraction, arguments) if arguments.exact else None
-        last = exact.comparison.rcmc if exact else job.groups.total(contraction.yields(job.p))
+        last = exact.comparison.rcmc if exact else _last_yields(job, contraction)
         trajectory = Trajectory(job, contraction)
         if output and exact:
             _write_course(output, job, exact.written, arguments.threshold)
@@ -90,6 +90,10 @@ def _contract(job: Job, arguments: Namespace) -> Contraction:
     contraction = job.contract(arguments)
     warn("RCMC's trajectory would not fit in memory, so the plot leaves its steps out.")
     return contraction
+
+
+def _last_yields(job: Job, contraction: Contraction) -> np.ndarray:
+    return job.groups.total(np.asarray(contraction.yields(job.p)))
 
 
 def _check_options(arguments: Namespace) -> None:

@@ -63,7 +63,7 @@ def factorise(edges: Edges, rates: Array, leaks: Array) -> Factor:
     """Eliminate the chosen states. Rates to the others lead to the sink, and so do the leaks."""
     if is_traced(rates, leaks):
         return recipe_for(edges).factor(rates, leaks)
-    return make_factor(eliminate_edges(edges, rates, leaks, TINY))
+    return make_factor(eliminate_edges(edges, np.asarray(rates), np.asarray(leaks), TINY))
 
 
 def eliminate_edges(

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -14,9 +15,9 @@ from .result import PANEL
 class Vectors(NamedTuple):
     """A row, or an entry, for each pivot."""
 
-    outflow: Array
-    inflow: Array
-    escape: Array
+    outflow: jax.Array
+    inflow: jax.Array
+    escape: jax.Array
 
 
 def frozen_elimination(rates: Array, count: Array) -> tuple[Vectors, Array]:
@@ -49,13 +50,13 @@ def frozen_elimination(rates: Array, count: Array) -> tuple[Vectors, Array]:
     return Vectors(*(x.reshape(rows, *x.shape[2:]) for x in by_panel)), series
 
 
-def _eliminate_core(among: Array, outside: Array, is_pivot: Array) -> tuple[Array, Array]:
+def _eliminate_core(among: Array, outside: Array, is_pivot: Array) -> tuple[jax.Array, jax.Array]:
     """Eliminate a panel on its own. Return its outflows and inflows, stacked, and escape rates."""
     source = jnp.arange(PANEL)[:, None]
     target = jnp.arange(PANEL + 1)[None, :]
     rates = jnp.column_stack([jnp.triu(among[0], 1) + jnp.triu(among[1], 1).T, outside])
 
-    def eliminate(rates: Array, s: Array) -> tuple[Array, Vectors]:
+    def eliminate(rates: jax.Array, s: jax.Array) -> tuple[jax.Array, Vectors]:
         leaving = chunk_of(rates, s)
         entering = chunk_of(rates, s, axis=1)
         leaving = jnp.where((target[0] > s) & is_pivot[s], leaving, 0.0)

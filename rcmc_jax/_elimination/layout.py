@@ -64,7 +64,7 @@ def make_factor(elimination: Elimination, tight: bool = False) -> Factor:
         members = np.full(dense.outflow.shape[1], size - 1, np.int32)
         members[: len(dense.members)] = dense.members
         triangles = Triangle.of(dense.outflow), Triangle.of(dense.inflow)
-        block = DenseBlock(members, np.int32(dense.count), *triangles)
+        block = DenseBlock(members, np.array(dense.count, np.int32), *triangles)
     return Factor(forward_schedule, backward_schedule, block, step, level, escape)
 
 
@@ -103,7 +103,7 @@ def make_schedules(
         target.ravel()[slots // terms] = matrix.row
         source.ravel()[slots] = matrix.col
         weight.ravel()[slots] = matrix.data
-        schedules.append(Schedule(target, source, weight, np.int32(used)))
+        schedules.append(Schedule(target, source, weight, np.array(used, np.int32)))
     return schedules
 
 

@@ -65,9 +65,9 @@ def eliminate_window(table: Array) -> Array:
         rates=table[:, :ESCAPE],
         escape=table[:, ESCAPE],
         steps=np.full(WINDOW + 1, WINDOW),
-        taken=np.int64(-1),
-        s=np.int64(-1),
-        goes_on=np.True_,
+        taken=np.array(-1),
+        s=np.array(-1),
+        goes_on=np.array(True),
         outflow=np.zeros(WINDOW + 1),
         arrivals=np.zeros(WINDOW),
     )

@@ -5,17 +5,21 @@ each method's own rounding errors, and the methods would disagree on symmetric n
 Host or traced code.
 """
 
+from typing import TypeVar
+
+import jax
 import numpy as np
 
 from .._base.precision import TINY
-from .._base.types import Array
+
+Either = TypeVar("Either", np.ndarray, jax.Array)
 
 _IGNORED_BITS = 12
 # The rank of a state that cannot be chosen. Every rate's rank is at least zero.
 UNRANKED = -1
 
 
-def rank(escape: Array) -> Array:
+def rank(escape: Either) -> Either:
     """Map non-negative rates, in NumPy or JAX, to integers in the same order."""
     return (escape.view(np.int64) + (1 << _IGNORED_BITS - 1)) >> _IGNORED_BITS
 

@@ -4,6 +4,8 @@ Derivatives go through this subtraction-free elimination itself. The closed adjo
 subtract huge, nearly equal fluxes.
 """
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -22,7 +24,7 @@ from .sweeps import sweep
 
 def plan_by_callback(factor: Factor, shape: PlanShape) -> Plan:
     """Plan for a traced factor, on the host, each time that the computation runs."""
-    spec = jax.ShapeDtypeStruct
+    spec: Callable[..., PyTree] = jax.ShapeDtypeStruct
     keys = spec((Slots.of(factor).escape,), np.int64)
     result = Plan(
         lookup=Index(keys, keys, spec(factor.step.shape, np.int64)),
@@ -47,8 +49,8 @@ def refactor_at(factor: Factor, plan: Plan, places: Array, rates: Array) -> Fact
     """Do the same for rates whose slots are known."""
     slots = Slots.of(factor)
     size = len(factor.step)
-    z = add_rows(jnp.zeros(slots.nowhere + 1), places, rates)
-    z = _execute(plan.target, plan.source, plan.used, z.at[slots.one].set(1.0))
+    start = add_rows(jnp.zeros(slots.nowhere + 1), places, rates)
+    z = _execute(plan.target, plan.source, plan.used, start.at[slots.one].set(1.0))
 
     escape = z[slots.escape : slots.escape + size]
     dense = factor.dense

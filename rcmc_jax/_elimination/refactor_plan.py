@@ -81,7 +81,7 @@ def make_plan(factor: Factor, width: int, chunks: int | None = None) -> Plan:
     # Escape rates are summed a stage before they divide.
     one = np.full(len(leaving.slots), slots.one)
     sums = _Operations(
-        stage=2 * factor.level[leaving.sources],
+        stage=2 * np.asarray(factor.level)[leaving.sources],
         target=slots.escape + leaving.sources,
         a=leaving.slots,
         b=one,
@@ -115,9 +115,10 @@ def _detours(
         way_in = group.repeat(counts[group])
         way_out = order[ranges(starts[pivots[group]], counts[group])]
         pivot = pivots[way_in]
-        target = find_slots(factor, index, entering.sources[way_in], leaving.targets[way_out])
+        ends = entering.sources[way_in], leaving.targets[way_out]
+        target = np.asarray(find_slots(factor, index, *ends))
         detours = _Operations(
-            stage=2 * factor.level[pivot] + 1,
+            stage=2 * np.asarray(factor.level)[pivot] + 1,
             target=target,
             a=leaving.slots[way_out],
             b=entering.slots[way_in],
@@ -149,4 +150,6 @@ def _in_chunks(
     source = np.full((chunks * width, 3), slots.one, np.int32)
     target[places] = operations.target
     source[places] = np.column_stack([operations.a, operations.b, operations.c])
-    return Plan(index, target.reshape(-1, width), source.reshape(-1, width, 3), np.int32(used))
+    return Plan(
+        index, target.reshape(-1, width), source.reshape(-1, width, 3), np.array(used, np.int32)
+    )

@@ -1,4 +1,4 @@
-"""Refuse a fill that would not fit in memory."""
+"""Refuse a fill that would not fit in memory. Host code."""
 
 from .._base.memory import require_memory
 

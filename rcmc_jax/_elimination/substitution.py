@@ -4,7 +4,7 @@ import jax.numpy as jnp
 
 from .._base.indexing import along_states, rows_of
 from .._base.numerics import ratio
-from .._base.types import Array
+from .._base.types import Array, Scalar
 from .dense_sweeps import dense_backward, dense_forward, on_members
 from .factor import NEVER, Factor
 from .sweeps import sweep
@@ -37,7 +37,7 @@ def _hand_back(factor: Factor, x: Array) -> Array:
     return x if dense is None else on_members(dense, x, lambda x: dense_forward(dense.inflow, x))
 
 
-def solve(factor: Factor, p: Array, unit_rate: Array) -> Array:
+def solve(factor: Factor, p: Array, unit_rate: Scalar) -> Array:
     """Return the time spent in each pivot, from the start p, before they are all left.
 
     That is (-K_SS)^-1 p. It comes in units of 1 / `unit_rate`, which keeps it within range.
@@ -46,7 +46,7 @@ def solve(factor: Factor, p: Array, unit_rate: Array) -> Array:
     return take_back(factor, y * along_states(_lifetimes(factor, unit_rate)[: len(y)], y))
 
 
-def solve_transposed(factor: Factor, worth: Array, unit_rate: Array) -> Array:
+def solve_transposed(factor: Factor, worth: Array, unit_rate: Scalar) -> Array:
     """Return, for a start in each pivot, the sum of `worth` over the times that `solve` gives."""
     x = _hand_back(factor, worth)
     dense = factor.dense
@@ -56,5 +56,5 @@ def solve_transposed(factor: Factor, worth: Array, unit_rate: Array) -> Array:
     return sweep(factor.forward, x, transpose=True)
 
 
-def _lifetimes(factor: Factor, unit_rate: Array) -> Array:
+def _lifetimes(factor: Factor, unit_rate: Scalar) -> Array:
     return jnp.where(factor.step == NEVER, 0.0, ratio(unit_rate, factor.escape))

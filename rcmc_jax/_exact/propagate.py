@@ -1,7 +1,7 @@
 """`propagate`: check the arguments, and put the parts together. Host or traced code."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, overload
 
 import jax
 import jax.numpy as jnp
@@ -18,8 +18,8 @@ from .._base.arrays import (
 from .._base.checks import (
     concrete,
     initial_vectors,
+    known_positive,
     positive_count,
-    positive_scalar,
     real_array,
     require,
 )
@@ -45,6 +45,36 @@ class Propagation(NamedTuple):
     substeps: int
 
 
+@overload
+def propagate(
+    net: Network,
+    p: ArrayLike,
+    times: ArrayLike,
+    tolerance: float = ...,
+    *,
+    return_error: Literal[False] = ...,
+    substeps: int = ...,
+) -> jax.Array: ...
+@overload
+def propagate(
+    net: Network,
+    p: ArrayLike,
+    times: ArrayLike,
+    tolerance: float = ...,
+    *,
+    return_error: Literal[True],
+    substeps: int = ...,
+) -> tuple[jax.Array, jax.Array]: ...
+@overload
+def propagate(
+    net: Network,
+    p: ArrayLike,
+    times: ArrayLike,
+    tolerance: float = ...,
+    *,
+    return_error: bool,
+    substeps: int = ...,
+) -> jax.Array | tuple[jax.Array, jax.Array]: ...
 def propagate(
     net: Network,
     p: ArrayLike,
@@ -53,7 +83,7 @@ def propagate(
     *,
     return_error: bool = False,
     substeps: int = 1,
-) -> Any:
+) -> jax.Array | tuple[jax.Array, jax.Array]:
     """Return x(t) = exp(tK) p, the exact solution of the master equation.
 
     It runs under `jit`, `vmap`, `grad` and `jvp`, in p and in the network's numbers.
@@ -96,7 +126,7 @@ def propagation(
     rates = rate_list(net)
     p = initial_vectors(p, rates.size)
     substeps = positive_count(substeps, "substeps")
-    tolerance = positive_scalar(concrete(tolerance, "tolerance"), "tolerance")
+    tolerance = known_positive(tolerance, "tolerance")
     times = checked_times(times)
     shape = (*p.shape[:-1], times.size, rates.size)
     size = _BYTES_PER_YIELD * math.prod(shape)
@@ -135,7 +165,7 @@ def propagation(
 
 
 def checked_times(times: ArrayLike) -> np.ndarray:
-    array = real_array(concrete(times, "times"), "times")
+    array = np.asarray(real_array(concrete(times, "times"), "times"))
     if array.ndim > 1:
         raise InputError(f"times must have one axis, but has the shape {array.shape}.")
     require(array >= 0, array, "times", "a time must not be negative or NaN")

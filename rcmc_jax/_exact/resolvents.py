@@ -29,7 +29,8 @@ class Resolvents:
         # What is negligible for the largest g is so for every other.
         smallest_rate = max(_NEGLIGIBLE / largest, TINY)
         leaks = self._leaks(largest)
-        self._elimination = eliminate_edges(self._edges, rates.values, leaks, smallest_rate)
+        values = np.asarray(rates.values)
+        self._elimination = eliminate_edges(self._edges, values, leaks, smallest_rate)
         self._first = make_factor(self._elimination)
 
     def at(self, g: float) -> Resolvent:

@@ -8,7 +8,7 @@ from jax import lax
 
 from .._base.indexing import along_states
 from .._base.precision import EPSILON
-from .._base.types import Array
+from .._base.types import Array, Scalar
 from .._elimination.factor import Factor
 from .._elimination.substitution import solve, solve_transposed
 
@@ -22,7 +22,7 @@ class Resolvent(NamedTuple):
     """R = (I - gK)^-1: every state leaks to the sink at the rate 1 / g, and all are eliminated."""
 
     factor: Factor
-    leak: Array
+    leak: Scalar
 
     def apply(self, x: Array, transpose: bool = False) -> Array:
         return (solve_transposed if transpose else solve)(self.factor, x, self.leak)
@@ -61,7 +61,7 @@ def series(resolvent: Resolvent, p: Array, weights: Array, transpose: bool = Fal
     With `transpose`, it is the series of K^T, and the error is in the maximum norm.
     """
 
-    def step(terms: _Recurrence, weight: Array) -> tuple[_Recurrence, Array]:
+    def step(terms: _Recurrence, weight: Array) -> tuple[_Recurrence, jax.Array]:
         current = terms.current
         total = terms.total + along_states(weight, terms.total) * current[None]
         image = resolvent.apply(current, transpose)
@@ -90,7 +90,7 @@ def repeated_series(resolvent: Resolvent, p: Array, weights: Array, count: int) 
     return Part(last[None], errors.sum(axis=0))
 
 
-def _error(weights: Array, norms: Array) -> Array:
+def _error(weights: Array, norms: jax.Array) -> Array:
     """Add the truncation, judged by the last terms, to the rounding that the recurrence amplifies.
 
     The vectors stay small while K is near normal. Long downhill chains and one-way cycles make

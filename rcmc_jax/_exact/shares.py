@@ -22,8 +22,8 @@ def shares_within(net: Network, group_of: np.ndarray, wanted: np.ndarray, what: 
     is_wanted = wanted[group_of]
     if np.bincount(group_of[is_wanted]).max(initial=0) <= 1:
         return is_wanted.astype(float)
-    if net.energies is not None:
-        weights = _boltzmann_weights(net, group_of, len(wanted))
+    if net.energies is not None and net.log_stationary is not None:
+        weights = _boltzmann_weights(known_on_host(net.log_stationary), group_of, len(wanted))
     else:
         weights = _stationary_weights(net, group_of, is_wanted, what)
     xp = namespace(weights)
@@ -41,9 +41,8 @@ def source_weights(net: Network, is_source: np.ndarray) -> Array:
     return shares_within(net, is_source.astype(int), np.array([False, True]), "sources")
 
 
-def _boltzmann_weights(net: Network, group_of: np.ndarray, groups: int) -> Array:
+def _boltzmann_weights(log_pi: Array, group_of: np.ndarray, groups: int) -> Array:
     """Weigh each state against the lowest of its group, so that no group underflows."""
-    log_pi = known_on_host(net.log_stationary)
     highest = _highest(constant(log_pi), group_of, groups)
     return namespace(log_pi).exp(log_pi - highest[group_of])
 

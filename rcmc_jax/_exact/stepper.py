@@ -16,7 +16,7 @@ from .._base.errors import AccuracyError
 from .._base.precision import EPSILON
 from .._base.progress import report_share
 from .._base.sizes import round_up
-from .._base.types import Array, Device
+from .._base.types import Array, Device, Scalar
 from .._network.rate_list import RateList
 from .chebyshev import BEST_TAU, LONGEST, coefficients, group_times, step_for
 from .resolvents import Resolvents
@@ -144,7 +144,7 @@ class Stepper:
         weights: np.ndarray,
         count: int,
         start: Array,
-        scale: Array,
+        scale: Scalar,
         transpose: bool,
     ) -> _Trial:
         """Apply the series to known vectors, and give up as soon as its error is too large."""

@@ -59,7 +59,7 @@ def transition_rate(net: Network, sources: States, targets: States) -> Transitio
         rate=xp.where(arrives, divide(shares, times), 0.0).sum(),
         mean_time=xp.where(xp.all(arrives), (shares * times).sum(), np.inf),
         steady_state_rate=steady_state_rate,
-        weights=weights,
+        weights=xp.asarray(weights),
     )
     return as_result(result, net)
 
@@ -89,7 +89,7 @@ def _from_one_source(
     elapsed = 1 + (leaving.values * xp.where(is_endless, 0.0, durations)).sum()
 
     # A rate of zero may have underflowed, so only the edges can tell that there is no path.
-    has_path: Array = np.True_
+    has_path: Array = np.array(True)
     if is_traced(success_rate) or not success_rate > 0:
         has_path = rates.ask_host(lambda present: can_reach(is_target, present)[is_source].any())
     arrives = has_path & ~(is_endless & (leaving.values > 0)).any()

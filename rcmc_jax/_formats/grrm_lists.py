@@ -48,7 +48,7 @@ def read(path: Path, options: Options) -> Landscape:
         energies = np.array([_energy(block, kind, thermal) for block in states + peaks])
         return PerPoint(energies[: len(states)], energies[len(states) :])
 
-    energies = energies_at(thermal_energy(options.temperature, "hartree"))
+    energies = energies_at(float(thermal_energy(options.temperature, "hartree")))
     return Landscape(
         format="GRRM lists",
         files=list(files.values()),

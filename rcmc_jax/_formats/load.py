@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.checks import concrete, one_of, positive_scalar
+from .._base.checks import known_positive, one_of
 from .._base.errors import FormatError, InputError, warn
 from .._base.memory import paused_collector
 from .._base.precision import require_x64
@@ -60,7 +60,7 @@ class Source:
     def at_temperature(self, temperature: float) -> Network:
         """Return the network that `load` would give at this temperature, without reading again."""
         contents = self._contents
-        temperature = positive_scalar(concrete(temperature, "temperature"), "temperature")
+        temperature = known_positive(temperature, "temperature")
         if not isinstance(contents, Landscape):
             raise FormatError(
                 "it holds bare rates, which do not tell how they change with the temperature. Give "
@@ -70,7 +70,7 @@ class Source:
         contents = replace(contents, skipped=Counter(), remarks=[], details=[])
         if contents.energies_at:
             thermal = units.thermal_energy(temperature, contents.unit)
-            contents.states, contents.transition_states = contents.energies_at(thermal)
+            contents.states, contents.transition_states = contents.energies_at(float(thermal))
         other = _assembled(contents, temperature, self._clamp_barriers, self._parallel)
         # The other remarks were made when the file was read.
         if (remark := other.underflow_remark) and remark not in self.remarks:
@@ -155,7 +155,7 @@ def load_source(
             f"load takes a path, not {type(path).__name__}; for a matrix use Network.from_rates."
         )
     options = Options(
-        temperature=positive_scalar(concrete(temperature, "temperature"), "temperature"),
+        temperature=known_positive(temperature, "temperature"),
         unit=None if unit is None else units.canonical_unit(unit),
         energy=None if energy is None else one_of(energy, "energy", ENERGY_KINDS),
         orientation=orientation,

@@ -65,7 +65,7 @@ def oriented(
         files=[path],
         labels=labels or range(size),
         edges=np.column_stack(ends)[off_diagonal],
-        rates=values[off_diagonal],
+        rates=np.asarray(values)[off_diagonal],
         skipped=Counter({"diagonal entries that are not minus the escape rate": foreign}),
         remarks=[f"{probabilities} It is read as rates all the same."] if probabilities else [],
     )

@@ -10,7 +10,7 @@ from .._base.arrays import is_traced, namespace
 from .._base.checks import require
 from .._base.errors import InputError
 from .._base.numerics import divide
-from .._base.types import Array, ArrayLike
+from .._base.types import Array, ArrayLike, Scalar
 
 
 @jax.tree_util.register_dataclass
@@ -25,8 +25,8 @@ class Energies:
     states: Array
     edges: Array
     transition_states: Array
-    thermal_energy: Array
-    prefactor: Array
+    thermal_energy: Scalar
+    prefactor: Scalar
     unit: str = field(metadata={"static": True})
     # Which energies a file gave: "electronic", "zero-point" or "free". Otherwise "given".
     kind: str = field(default="given", metadata={"static": True})
@@ -69,7 +69,7 @@ def eyring_rates(energies: Energies) -> tuple[Array, Array, Array]:
     return sources, targets, rates
 
 
-def submerged_remark(states: np.ndarray, edges: np.ndarray, peaks: np.ndarray) -> str | None:
+def submerged_remark(states: Array, edges: Array, peaks: Array) -> str | None:
     depth = np.where(edges[:, 0] == edges[:, 1], 0.0, highest_ends(states, edges) - peaks)
     if not (depth > 0).any():
         return None

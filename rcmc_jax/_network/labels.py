@@ -1,4 +1,4 @@
-"""The names of states."""
+"""The names of states. Host code."""
 
 import difflib
 from collections import Counter

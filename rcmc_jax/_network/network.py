@@ -250,7 +250,7 @@ def from_landscape(
     return finish(Network(sources, targets, rates, log_stationary, energies, size, names), device)
 
 
-def finish(network: Network, device: Device = None) -> Network:
+def finish(network: Network, device: Device | None = None) -> Network:
     """Check the escape rates, and move copies of the host arrays to JAX."""
     rates = network.rates
     if is_traced(rates):

@@ -23,7 +23,8 @@ class RateList(NamedTuple):
     def escape(self) -> Array:
         return sum_by(self.sources, self.values, self.size)
 
-    def subset(self, mask: np.ndarray) -> "RateList":
+    def subset(self, mask: Array) -> "RateList":
+        """Keep the rates that a known mask marks."""
         return RateList(self.size, self.sources[mask], self.targets[mask], self.values[mask])
 
     def zeroed(self, mask: Array) -> "RateList":

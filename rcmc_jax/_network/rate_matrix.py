@@ -1,6 +1,6 @@
 """From a rate matrix, in any container, to a checked list of rates. Host or traced code."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +11,9 @@ from .._base.arrays import is_traced, namespace
 from .._base.checks import real_array
 from .._base.errors import InputError, warn
 from .._base.types import Array, Matrix
+
+if TYPE_CHECKING:
+    from jax.experimental.sparse import BCOO
 
 # How far a diagonal entry may be from its column's sum: float32 passes silently, and anything
 # that rounding to three digits could not explain is an error.
@@ -81,36 +84,47 @@ def off_diagonal_rates(matrix: Matrix) -> MatrixEntries:
 def matrix_entries(matrix: Matrix) -> MatrixEntries:
     """List the entries of a square NumPy, JAX, scipy.sparse or BCOO matrix."""
     if hasattr(matrix, "to_bcoo"):
-        matrix = matrix.to_bcoo()
-    is_bcoo = hasattr(matrix, "n_sparse")
-    if is_bcoo and matrix.n_sparse != 2:
-        matrix = matrix.todense()
-        is_bcoo = False
-    if not is_bcoo and not sp.issparse(matrix):
-        matrix = real_array(matrix, "K")
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
-        raise InputError(f"K must be square and not empty, but has the shape {matrix.shape}.")
-    size = matrix.shape[0]
-
-    if is_bcoo:
-        xp = namespace(matrix)
-        pairs = xp.asarray(matrix.indices)
-        values = real_array(matrix.data, "K")
-        # BCOO pads with indices that are out of range.
-        inside = (pairs < size).all(axis=1)
-        rows, columns = xp.where(inside[:, None], pairs, 0).T
-        values = xp.where(inside, values, 0)
-        if xp is jnp:
-            return MatrixEntries(size, rows, columns, values)
-        matrix = sp.coo_array((values, (rows, columns)), shape=matrix.shape)
+        return _bcoo_entries(matrix.to_bcoo())
+    if hasattr(matrix, "n_sparse"):
+        return _bcoo_entries(cast("BCOO", matrix))
     if sp.issparse(matrix):
-        matrix = sp.coo_array(matrix, copy=True)
-        matrix.data = real_array(matrix.data, "K")
-        matrix = matrix.tocsr().tocoo()
-        return MatrixEntries(size, matrix.row, matrix.col, matrix.data)
+        return _scipy_entries(matrix)
+    dense = real_array(matrix, "K")
+    size = _side(dense.shape)
+    if isinstance(dense, np.ndarray):
+        return MatrixEntries.of_dense(dense)
+    rows, columns = np.divmod(np.arange(size * size), size)
+    return MatrixEntries(size, rows, columns, dense.ravel())
+
+
+def _side(shape: tuple[int, ...]) -> int:
+    if len(shape) != 2 or shape[0] != shape[1] or shape[0] == 0:
+        raise InputError(f"K must be square and not empty, but has the shape {shape}.")
+    return shape[0]
+
+
+def _bcoo_entries(matrix: "BCOO") -> MatrixEntries:
+    if matrix.n_sparse != 2:
+        return matrix_entries(matrix.todense())
+    size = _side(matrix.shape)
+    xp = namespace(matrix)
+    pairs = xp.asarray(matrix.indices)
+    # BCOO pads with indices that are out of range.
+    inside = (pairs < size).all(axis=1)
+    rows, columns = xp.where(inside[:, None], pairs, 0).T
+    values = xp.where(inside, real_array(matrix.data, "K"), 0)
     if is_traced(matrix):
-        return MatrixEntries(size, *np.divmod(np.arange(size * size), size), matrix.ravel())
-    return MatrixEntries.of_dense(matrix)
+        return MatrixEntries(size, rows, columns, values)
+    return _scipy_entries(sp.coo_array((values, (rows, columns)), shape=matrix.shape))
+
+
+def _scipy_entries(matrix: sp.sparray) -> MatrixEntries:
+    size = _side(matrix.shape)
+    listed = sp.coo_array(matrix, copy=True)
+    listed.data = real_array(listed.data, "K")
+    # The way through CSR adds the entries that are listed twice.
+    summed = listed.tocsr().tocoo()
+    return MatrixEntries(size, summed.row, summed.col, summed.data)
 
 
 def check_values(entries: MatrixEntries) -> None:
@@ -129,7 +143,7 @@ def diagonal_mismatch(entries: MatrixEntries) -> Mismatch:
     diagonal = np.bincount(rows[on_diagonal], values[on_diagonal], size)
     given = diagonal != 0
 
-    def mismatch(lines: np.ndarray) -> np.ndarray:
+    def mismatch(lines: Array) -> np.ndarray:
         sums = np.bincount(lines[~on_diagonal], values[~on_diagonal], size)
         with np.errstate(over="ignore"):
             return np.abs(sums / np.where(given, diagonal, 1.0) + 1) * given
@@ -161,7 +175,7 @@ def probability_remark(entries: MatrixEntries) -> str | None:
     return None
 
 
-def _rounding_of_a_sum(values: np.ndarray, terms: int) -> float:
+def _rounding_of_a_sum(values: Array, terms: int) -> float:
     """Return the error in a sum near one, of values cut to some decimals or to some digits."""
     for decimals in range(1, 9):
         if (np.abs(values.round(decimals) - values) < 1e-12).all():
@@ -169,7 +183,7 @@ def _rounding_of_a_sum(values: np.ndarray, terms: int) -> float:
     return max(rounding_tolerance(values), 1e-5)
 
 
-def rounding_tolerance(values: np.ndarray) -> float:
+def rounding_tolerance(values: Array) -> float:
     """Return the relative error that the decimal rounding seen in `values` explains."""
     sample = values[:: max(len(values) // 200, 1)].tolist()
     for digits in range(3, 7):

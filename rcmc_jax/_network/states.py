@@ -1,4 +1,4 @@
-"""Sets of states, as callers name them."""
+"""Sets of states, as callers name them. Host code."""
 
 from collections.abc import Iterable
 

@@ -1,7 +1,7 @@
-"""Units of energy and of time, and the two constants of an Eyring rate."""
+"""Units of energy and of time, and the two constants of an Eyring rate. Host or traced code."""
 
 from .._base.errors import InputError
-from .._base.types import Array
+from .._base.types import Scalar
 
 _BOLTZMANN = 1.380649e-23
 _PLANCK = 6.62607015e-34
@@ -42,7 +42,7 @@ def canonical_unit(unit: str) -> str:
     raise InputError(f"The unit {unit!r} is unknown; use one of {', '.join(UNITS)}.")
 
 
-def thermal_energy(temperature: Array, unit: str) -> Array:
+def thermal_energy(temperature: Scalar, unit: str) -> Scalar:
     """Return k_B T in `unit`. A reduced temperature is k_B T itself."""
     return temperature if unit == REDUCED else temperature * (_BOLTZMANN / _JOULES[unit])
 
@@ -51,6 +51,6 @@ def convert(energy: float, unit: str, wanted: str) -> float:
     return energy if unit == wanted else energy * (_JOULES[unit] / _JOULES[wanted])
 
 
-def attempt_frequency(temperature: Array, unit: str) -> Array:
+def attempt_frequency(temperature: Scalar, unit: str) -> Scalar:
     """Return k_B T / h, per second. Reduced units have k_B = h = 1."""
     return temperature if unit == REDUCED else temperature * (_BOLTZMANN / _PLANCK)

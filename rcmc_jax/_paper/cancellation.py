@@ -1,6 +1,6 @@
 """Notice when the two methods that subtract have gone wrong. Host or traced code."""
 
-from .._base.types import Array
+from .._base.types import Array, Scalar
 
 # A subtracted diagonal that has shrunk to this share of its first value keeps under eight digits.
 _LOST_BELOW = 1e-8
@@ -10,7 +10,7 @@ LOST_DIGITS = (
 )
 
 
-def has_lost_digits(first: Array, latest: Array, pi: Array, t_max: Array) -> Array:
+def has_lost_digits(first: Array, latest: Array, pi: Array, t_max: Scalar) -> Array:
     """Mark the diagonals that cancelled, where their error could reach a rate that matters."""
     return (latest < _LOST_BELOW * first) & (_LOST_BELOW * (first / pi) > 1 / t_max)
 

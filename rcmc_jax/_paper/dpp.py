@@ -30,6 +30,14 @@ class PivotedCholesky(NamedTuple):
     pivots: jax.Array  # (k,)
 
 
+class _Known(NamedTuple):
+    """A `Cholesky` on the host, without its padding."""
+
+    pivots: np.ndarray
+    columns: np.ndarray
+    diagonal: np.ndarray
+
+
 def greedy_map(kernel: Matrix, k: int, method: str = "lazy_fast_greedy") -> jax.Array:
     """Greedily choose k items to maximise the determinant of their submatrix of a PSD kernel.
 
@@ -73,15 +81,15 @@ def pivoted_cholesky(
     with jax.core.eval_context():
         result = _on_host(_CHOLESKY[method](matrix, rules, len(matrix)))
     _require_semidefinite(matrix, result.diagonal, "L")
-    return to_device(PivotedCholesky(result.columns.T, result.pivots), device_of(L))
+    return PivotedCholesky(*to_device((result.columns.T, result.pivots), device_of(L)))
 
 
 def _checked(kernel: Matrix, name: str) -> np.ndarray:
     require_x64()
-    if sp.issparse(kernel):
+    if isinstance(kernel, sp.sparray | sp.spmatrix):
         require_memory(40.0 * kernel.shape[0] ** 2, f"A dense copy of {name}", "Use fewer items.")
         kernel = kernel.toarray()
-    matrix = real_array(concrete(kernel, name), name)
+    matrix = np.asarray(real_array(concrete(kernel, name), name))
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise InputError(f"{name} must be square and not empty, but has the shape {matrix.shape}.")
     require(np.isfinite(matrix), matrix, name, "it must be finite")
@@ -102,9 +110,9 @@ def _rules(matrix: np.ndarray, tolerance: float, limit: int) -> Rules:
     return Rules(np.ones(size), lowest_rank, limit, floor, component=np.full(size, size))
 
 
-def _on_host(result: Cholesky) -> Cholesky:
-    count, pivots, columns, diagonal = map(np.asarray, result)
-    return Cholesky(int(count), pivots[:count], columns[:count], diagonal)
+def _on_host(result: Cholesky) -> _Known:
+    used, pivots, columns, diagonal = map(np.asarray, result)
+    return _Known(pivots[:used], columns[:used], diagonal)
 
 
 def _require_semidefinite(matrix: np.ndarray, diagonal: np.ndarray, name: str) -> None:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._base.sizes import round_up
-from .._base.types import Array
+from .._base.types import Array, Scalar
 from .._elimination.ranking import rank
 
 # Inner products read the factor in strips of this many columns, and only the filled strips.
@@ -22,9 +22,9 @@ class Rules(NamedTuple):
 
     # The pivot is the state of the largest d / pi, while its rank is at least `lowest_rank`.
     pi: Array
-    lowest_rank: Array
+    lowest_rank: Scalar
     # At most this many pivots are taken.
-    limit: Array
+    limit: Scalar
     # A diagonal at or below its floor counts as zero.
     floor: Array
     # The last state of a component is never a pivot: its diagonal is zero, whatever was computed.
@@ -35,24 +35,24 @@ class Rules(NamedTuple):
 class Cholesky(NamedTuple):
     """A partial factor, of whose pivots and rows the first are `used`."""
 
-    used: Array
-    pivots: Array
+    used: jax.Array
+    pivots: jax.Array
     # Row l is column l of the paper's C.
-    columns: Array
+    columns: jax.Array
     # For a pivot, d when it was chosen; for any other state, its latest d.
-    diagonal: Array
+    diagonal: jax.Array
 
 
 class Progress(NamedTuple):
     """A factor in the making, and the state that would be its next pivot."""
 
     factor: Cholesky
-    chosen: Array
-    s: Array
-    goes_on: Array
+    chosen: jax.Array
+    s: jax.Array
+    goes_on: jax.Array
 
     @classmethod
-    def start(cls, matrix: Array, rules: Rules, capacity: int, rows: int) -> "Progress":
+    def start(cls, matrix: jax.Array, rules: Rules, capacity: int, rows: int) -> "Progress":
         size = len(matrix)
         count = jnp.zeros((), int)
         pivots = jnp.full(capacity, -1)
@@ -60,12 +60,12 @@ class Progress(NamedTuple):
         factor = Cholesky(count, pivots, columns, jnp.diagonal(matrix))
         return cls._choose(factor, jnp.zeros(size, bool), rules)
 
-    def column_of(self, schur_row: Array) -> Array:
+    def column_of(self, schur_row: jax.Array) -> jax.Array:
         """Return the pivot's column of C, but for its own entry, from its row of L^(j)."""
         root = jnp.sqrt(self.factor.diagonal[self.s])
         return jnp.where(self.chosen.at[self.s].set(True), 0.0, schur_row / root)
 
-    def advance(self, column: Array, diagonal: Array, rules: Rules) -> "Progress":
+    def advance(self, column: jax.Array, diagonal: jax.Array, rules: Rules) -> "Progress":
         """Store the pivot with its column and the new diagonal, and choose the next one."""
         old = self.factor
         j = old.used
@@ -75,13 +75,13 @@ class Progress(NamedTuple):
         return self._choose(factor, self.chosen.at[s].set(True), rules)
 
     @classmethod
-    def _choose(cls, factor: Cholesky, chosen: Array, rules: Rules) -> "Progress":
+    def _choose(cls, factor: Cholesky, chosen: jax.Array, rules: Rules) -> "Progress":
         ranks = rank(gains(factor.diagonal, chosen, rules))
         goes_on = (ranks.max() >= rules.lowest_rank) & (factor.used < rules.limit)
         return cls(factor, chosen, jnp.argmax(ranks), goes_on)
 
 
-def gains(diagonal: Array, chosen: Array, rules: Rules) -> Array:
+def gains(diagonal: jax.Array, chosen: jax.Array, rules: Rules) -> jax.Array:
     """Return d / pi, or zero for a state that cannot be chosen."""
     size = len(diagonal)
     left = jnp.zeros(size + 1, int).at[rules.component].add((~chosen).astype(int))
@@ -91,11 +91,11 @@ def gains(diagonal: Array, chosen: Array, rules: Rules) -> Array:
 
 
 @jax.jit(static_argnames="capacity")
-def fast_greedy(matrix: Array, rules: Rules, capacity: int) -> Cholesky:
+def fast_greedy(matrix: jax.Array, rules: Rules, capacity: int) -> Cholesky:
     """Factor a symmetric PSD matrix, with room for `capacity` pivots."""
 
     def eliminate(loop: Progress) -> Progress:
-        def add_strip(strip: Array, total: Array) -> Array:
+        def add_strip(strip: jax.Array, total: jax.Array) -> jax.Array:
             rows = lax.dynamic_slice_in_dim(loop.factor.columns, strip * _STRIP, _STRIP)
             return total + rows[:, loop.s] @ rows
 

@@ -6,17 +6,16 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .._base.types import Array
 from .fast_greedy import Cholesky, Progress, Rules
 
 
 class _Loop(NamedTuple):
     progress: Progress
-    schur: Array
+    schur: jax.Array
 
 
 @jax.jit(static_argnames="capacity")
-def gaussian_elimination(matrix: Array, rules: Rules, capacity: int) -> Cholesky:
+def gaussian_elimination(matrix: jax.Array, rules: Rules, capacity: int) -> Cholesky:
     """Factor a symmetric PSD matrix, with room for `capacity` pivots."""
 
     def eliminate(loop: _Loop) -> _Loop:

@@ -6,39 +6,38 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .._base.types import Array
 from .._elimination.ranking import rank
 
 
 class Pivots(NamedTuple):
     """A jitted method's result. Arrays have n entries or rows, of which the first are `used`."""
 
-    used: Array
-    states: Array
-    escape: Array
-    outflow: Array
-    inflow: Array
+    used: jax.Array
+    states: jax.Array
+    escape: jax.Array
+    outflow: jax.Array
+    inflow: jax.Array
 
 
 class _Loop(NamedTuple):
     """The rates among the transient states, and the state that would be the next pivot."""
 
     pivots: Pivots
-    rates: Array
-    s: Array
-    escape: Array
-    outflow: Array
-    arrivals: Array
+    rates: jax.Array
+    s: jax.Array
+    escape: jax.Array
+    outflow: jax.Array
+    arrivals: jax.Array
 
 
 @jax.jit
-def greedy(rates: Array, lowest_rank: Array) -> Pivots:
+def greedy(rates: jax.Array, lowest_rank: jax.Array) -> Pivots:
     """Run Greedy on a dense matrix with a zero diagonal, whose row v holds the rates out of v."""
     size = len(rates)
     source = jnp.arange(size)[:, None]
     target = jnp.arange(size)[None, :]
 
-    def choose(pivots: Pivots, rates: Array) -> _Loop:
+    def choose(pivots: Pivots, rates: jax.Array) -> _Loop:
         # Slicing a step ahead of the update lets XLA do that update in place.
         escape = rates @ jnp.ones(size)
         s = jnp.argmax(rank(escape))

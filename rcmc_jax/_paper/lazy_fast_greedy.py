@@ -9,7 +9,6 @@ from typing import Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.types import Matrix
 from .._elimination.ranking import scalar_rank
 from .._elimination.result import Counters
 from . import lazy_kernels as kernels
@@ -20,7 +19,7 @@ class LazyFactor:
     """The rows of C, each computed only as far as it has been asked for."""
 
     def __init__(self, matrix: sp.csr_array | np.ndarray, limit: int) -> None:
-        self.matrix: Matrix = matrix
+        self.matrix = matrix
         self.capacity = kernels.capacity_for(limit)
         self.triangle = kernels.empty_triangle(self.capacity)
         self.pivots: list[int] = []

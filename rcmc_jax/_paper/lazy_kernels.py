@@ -10,7 +10,6 @@ from jax import lax
 
 from .._base.batching import ONE_THREAD
 from .._base.sizes import round_up
-from .._base.types import Array
 
 # Entries whose inner products are computed together.
 GROUP = 32
@@ -21,29 +20,31 @@ def capacity_for(pivots: int) -> int:
     return round_up(pivots + 1, _TILE)
 
 
-def empty_triangle(capacity: int) -> Array:
+def empty_triangle(capacity: int) -> jax.Array:
     return jnp.zeros((capacity // _TILE, capacity, _TILE))
 
 
 @jax.jit(donate_argnames="triangle")
-def append_pivot(triangle: Array, row: Array, index: Array) -> Array:
+def append_pivot(triangle: jax.Array, row: jax.Array, index: jax.Array) -> jax.Array:
     """The column update: store a new pivot's row, with its diagonal entry, in place."""
     return lax.dynamic_update_slice(triangle, row.reshape(-1, 1, _TILE), (0, index, 0))
 
 
 @jax.jit(compiler_options=ONE_THREAD)
-def inner_products(triangle: Array, row: Array, right: Array, wanted: Array, count: Array) -> Array:
+def inner_products(
+    triangle: jax.Array, row: jax.Array, right: jax.Array, wanted: jax.Array, count: jax.Array
+) -> jax.Array:
     """Set `row[l] = (right[l] - <row[:l], C[s^(l), :l]>) / C[s^(l), l]` for l in `wanted[:count]`.
 
     `wanted` ascends and is padded with the last index, and `row` is zero at those entries.
     """
     slots = jnp.arange(GROUP)
 
-    def solve_group(group: Array, row: Array) -> Array:
+    def solve_group(group: jax.Array, row: jax.Array) -> jax.Array:
         entries = lax.dynamic_slice_in_dim(wanted, group * GROUP, GROUP)
         real = group * GROUP + slots < count
 
-        def add_tile(tile: Array, total: Array) -> Array:
+        def add_tile(tile: jax.Array, total: jax.Array) -> jax.Array:
             part = lax.dynamic_slice_in_dim(row, tile * _TILE, _TILE)
             return total + triangle.at[tile, entries].get(mode="promise_in_bounds") @ part
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from .lazy_fast_greedy import LazyFactor
 from .segment_tree import SegmentTree
@@ -30,7 +31,7 @@ class StableDiagonal:
     def __init__(self, factor: LazyFactor) -> None:
         self.factor = factor
         self.m_diag = 0
-        weights = -factor.matrix
+        weights = sp.csr_array(-factor.matrix)
         weights.setdiag(0.0)
         weights.eliminate_zeros()
         weights.sort_indices()

@@ -81,7 +81,7 @@ def contract(
         return contract_traced(net, t_max, method, option)
 
     rates = rates_by_source(net)
-    t_max = concrete(t_max, "t_max")
+    t_max = float(concrete(t_max, "t_max"))
     if method in _WITHOUT_BALANCE and net.energies is None:
         warn_if_unbalanced(rates, net._labels)
     with jax.core.eval_context(), progress("contracting"):

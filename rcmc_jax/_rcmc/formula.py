@@ -71,7 +71,7 @@ def yields_at(factor: Factor, p: Array, steps: Array, states: Array) -> Array:
     if count <= _STEPS_AT_ONCE:
         return evaluate(steps)
 
-    def fill(result: Array, start: Array) -> tuple[Array, None]:
+    def fill(result: jax.Array, start: jax.Array) -> tuple[jax.Array, None]:
         rows = jax.checkpoint(evaluate)(lax.dynamic_slice_in_dim(steps, start, _STEPS_AT_ONCE))
         return lax.dynamic_update_slice_in_dim(result, rows, start, p.ndim - 1), None
 

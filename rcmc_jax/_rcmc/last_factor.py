@@ -56,7 +56,7 @@ def factor_steady(
 
     rates = np.pad(graph.rows.values[crossing], padding)
     crossings = Crossings(padded(graph.sources), padded(graph.targets), rates)
-    return LastFactor(factor, crossings, np.float64(smallest_rate)), elimination
+    return LastFactor(factor, crossings, np.array(smallest_rate, float)), elimination
 
 
 def whole_factor(rates: sp.csr_array, steady: np.ndarray, smallest_rate: float) -> Factor:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._base.arrays import device_of, shareable_zeros, to_device
 from .._base.progress import report_share
+from .._base.types import Array
 from .._elimination.factor import Factor
 from .stream_kernel import Block, next_rows
 from .stream_layout import GAINS_PER_CHUNK, StreamLayout
@@ -31,10 +32,12 @@ class TrajectoryStream:
         self,
         factor: Factor,
         p: np.ndarray,
-        steps: np.ndarray,
-        states: np.ndarray | None,
+        steps: Array,
+        states: Array | None,
         width: int,
     ) -> None:
+        steps = np.asarray(steps)
+        states = None if states is None else np.asarray(states)
         layout = StreamLayout(factor, states)
         invariants = layout.invariants(p)
         self._gains = invariants.gains
@@ -84,7 +87,7 @@ class TrajectoryStream:
             # A new thread has neither the caller's 64-bit scope nor its trace.
             with jax.core.eval_context(), jax.enable_x64(True):
                 q, totals = next_rows(self._invariants, self._schedules[era], totals, block)
-            since = block.steps[-1]
+            since = int(block.steps[-1])
             yield rows, np.asarray(q)[: len(rows), self._columns]
 
     def _plan_block(self, wanted: np.ndarray, since: int) -> Block:

@@ -62,7 +62,7 @@ def next_rows(
     touched = block.touched
     table = _touched_totals(fixed, totals, block)
     steady = fixed.step[:, None] < block.steps[None, :]
-    q = jnp.where(steady, 0.0, totals[:, :1] / totals[:, 1:])
+    q: Array = jnp.where(steady, 0.0, totals[:, :1] / totals[:, 1:])
     q = set_rows(q, touched, jnp.where(steady[touched], 0.0, table[:, 0] / table[:, 1]))
     if fixed.dense is not None:
         q = _dense_take_back(fixed.dense, fixed.step, block, q, steady)

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.checks import bounded_option, concrete, finite_vector, initial_vectors
+from .._base.checks import bounded_option, concrete, initial_vectors, known_vector
 from .._base.memory import require_memory
 from .._base.types import ArrayLike
 from .._elimination.columns import Columns
@@ -54,8 +54,7 @@ class Superstates:
 
     def fluxes(self, populations: ArrayLike) -> sp.csc_array:
         """Return the (m, m) flow from each superstate j to each other i, at these populations."""
-        known = concrete(populations, "populations")
-        amounts = finite_vector(known, "populations", len(self.states))
+        amounts = known_vector(populations, "populations", len(self.states))
         between = self.rates - sp.diags_array(self.rates.diagonal())
         return sp.csc_array(between @ sp.diags_array(amounts))
 
