@@ -8,7 +8,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # generator, unless RCMC_TEST_OPTIMISED is set. XLA's own rewrites of the arithmetic stay on.
 QUICK = "RCMC_TEST_OPTIMISED" not in os.environ
 if QUICK and version("jaxlib").startswith("0.10."):
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+    flags = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+    os.environ.setdefault("XLA_FLAGS", flags)
 
 import jax  # noqa: E402
 import pytest  # noqa: E402

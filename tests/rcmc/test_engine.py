@@ -1,5 +1,7 @@
 """Each phase of the default engine, and each handover between them, against Greedy."""
 
+from functools import cache
+
 import networks
 import numpy as np
 import pytest
@@ -30,6 +32,12 @@ NETWORKS = {
 }
 
 
+@cache
+def by_greedy(name):
+    net, t_max = NETWORKS[name]()
+    return net, t_max, rcmc.contract(net, t_max, "greedy")
+
+
 def force(monkeypatch, phase):
     calls = iter(range(10**9))
     costs = {"dense_cost": lambda *_: np.inf, "handover_cost": lambda *_: np.inf}
@@ -52,9 +60,9 @@ def force(monkeypatch, phase):
 @pytest.mark.parametrize("phase", ["rounds", "sequential", "alternating", "dense", "nested"])
 @pytest.mark.parametrize("name", NETWORKS)
 def test_each_phase_gives_greedy(name, phase, monkeypatch):
-    net, t_max = NETWORKS[name]()
+    net, t_max, expected = by_greedy(name)
     force(monkeypatch, phase)
-    c, expected = rcmc.contract(net, t_max), rcmc.contract(net, t_max, "greedy")
+    c = rcmc.contract(net, t_max)
     assert (c.stats.dense_pivots > 0) == (phase in ("dense", "nested"))
     assert (c.stats.rounds == 1) == (phase == "sequential") or c.stats.dense_pivots
     assert_same_contraction(c, expected)

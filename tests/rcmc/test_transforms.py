@@ -144,17 +144,19 @@ def test_a_sharded_batch_stays_sharded(c, axis_type):
     mesh = jax.make_mesh((4,), ("batch",), axis_types=(axis_type,))
     sharding = NamedSharding(mesh, PartitionSpec("batch"))
     p = jax.device_put(BATCH[:, 0], sharding)
-    for function in (
-        c.yields,
-        jax.vmap(c.yields),
-        jax.jit(jax.vmap(c.yields)),
-        c.trajectory,
-        jax.jit(jax.vmap(lambda p: c.trajectory(p, [3, 9]))),
-        lambda p: rcmc.propagate(c.network, p, [1.0]),
+    yields = c.yields(BATCH[:, 0])
+    rows = np.array([c.trajectory(start) for start in BATCH[:, 0]])
+    exact = rcmc.propagate(c.network, BATCH[:, 0], [1.0])
+    for result, expected, atol in (
+        (c.yields(p), yields, 0),
+        (jax.vmap(c.yields)(p), yields, 0),
+        (jax.jit(jax.vmap(c.yields))(p), yields, 0),
+        (c.trajectory(p), rows, 0),
+        (jax.jit(jax.vmap(lambda p: c.trajectory(p, [3, 9])))(p), rows[:, [3, 9]], 0),
+        (rcmc.propagate(c.network, p, [1.0]), exact, 1e-15),
     ):
-        result = function(p)
         assert result.sharding.is_equivalent_to(sharding, result.ndim)
-        assert_close(result, function(BATCH[:, 0]), 1e-13, 1e-15 * (result.shape[1] == 1))
+        assert_close(result, expected, 1e-13, atol)
     program = jax.jit(lambda c, p: c.yields(p)).lower(c, p).compile().as_text()
     assert "all-gather" not in program
     assert "all-reduce" not in program
