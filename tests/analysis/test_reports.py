@@ -92,6 +92,10 @@ def test_groups_of_one_state_change_nothing():
         (lambda c: rcmc.compare_with_exact(c, [1, 0]), r"shape \(3,\)"),
         (lambda c: rcmc.compare_with_exact(c, [1, -1, 0]), ">= 0"),
         (lambda c: rcmc.compare_with_exact(c, [1, 0, 0], [-1]), "times"),
+        (
+            lambda c: jax.jit(lambda t: rcmc.exact_sensitivity(PAIR, [1, 0, 0], "B", t))(1.0),
+            "time is traced",
+        ),
         (lambda c: c.superstates().fluxes([1, 0, 0]), r"shape \(2,\)"),
     ],
 )
