@@ -25,7 +25,7 @@ class Sampler(NamedTuple):
     """The arguments of `uncertainty`, with the error in the network's unit."""
 
     net: Network
-    energies: Energies
+    energies: Energies[Array]
     p: Start
     time: float
     error: float

@@ -40,8 +40,8 @@ class FirstPassage:
         The probability that each set is the first to be reached.
     """
 
-    mean_times: Array
-    committors: Array
+    mean_times: jax.Array
+    committors: jax.Array
     _system: Absorbing
     _is_trap: Array
 

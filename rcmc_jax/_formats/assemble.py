@@ -10,7 +10,7 @@ from .._network import units
 from .._network.classes import components_of
 from .._network.energies import Energies, highest_ends, submerged_remark
 from .._network.labels import checked_labels
-from .._network.network import Network, finish, from_landscape, rate_list
+from .._network.network import Network, from_landscape, make_network, rate_list
 from .contents import Contents, Landscape, Rates
 from .names import lookalike_remark
 from .pathsample import PLACEHOLDER_REMEDY
@@ -64,11 +64,9 @@ def _fastest_of_parallel(
 
 
 def _from_rates(contents: Rates, kept: np.ndarray) -> Network:
-    size = len(contents.labels)
     sources, targets = contents.edges[kept].T
-    labels = checked_labels(contents.labels, size)
-    rates = contents.rates[kept]
-    return finish(Network(sources, targets, rates, contents.log_stationary, None, size, labels))
+    labels = checked_labels(contents.labels, len(contents.labels))
+    return make_network(sources, targets, contents.rates[kept], labels, contents.log_stationary)
 
 
 def _peaks(contents: Landscape, kept: np.ndarray, temperature: float, clamp: bool) -> np.ndarray:

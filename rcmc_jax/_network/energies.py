@@ -1,6 +1,7 @@
 """Energy landscapes, and their Eyring rates. Host or traced code."""
 
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,19 +13,22 @@ from .._base.errors import InputError
 from .._base.numerics import divide
 from .._base.types import Array, ArrayLike, Scalar
 
+# A network holds JAX arrays. On the way to it they may be NumPy's.
+Kind = TypeVar("Kind", bound=Array, covariant=True)
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
-class Energies:
+class Energies(Generic[Kind]):
     """The landscape behind a network.
 
     The rate from either end v of edge e to the other end is
     `prefactor * exp(-(transition_states[e] - states[v]) / thermal_energy)`.
     """
 
-    states: Array
-    edges: Array
-    transition_states: Array
+    states: Kind
+    edges: Kind
+    transition_states: Kind
     thermal_energy: Scalar
     prefactor: Scalar
     unit: str = field(metadata={"static": True})
@@ -54,7 +58,7 @@ def highest_ends(states: Array, edges: Array) -> Array:
     return xp.asarray(states)[edges].max(axis=1)
 
 
-def eyring_rates(energies: Energies) -> tuple[Array, Array, Array]:
+def eyring_rates(energies: Energies[Array]) -> tuple[Array, Array, Array]:
     """Return sources, targets and rates: every edge forwards, then every edge backwards."""
     xp = namespace(energies)
     ends = namespace(energies.edges)

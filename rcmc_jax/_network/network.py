@@ -14,7 +14,7 @@ from .._base.arrays import device_of, is_traced, known_on_host, namespace, to_de
 from .._base.checks import finite_vector, positive_scalar, require
 from .._base.errors import InputError, TracedError, warn
 from .._base.precision import TINY, require_x64
-from .._base.types import Array, ArrayLike, Device, Matrix
+from .._base.types import Array, ArrayLike, Device, Matrix, PyTree
 from . import units
 from .energies import Energies, checked_edges, eyring_rates, highest_ends, submerged_remark
 from .labels import Labels, checked_labels, unknown_label
@@ -39,11 +39,11 @@ class Network:
         The landscape, if the network was built from one.
     """
 
-    sources: Array
-    targets: Array
-    rates: Array
-    log_stationary: Array | None
-    energies: Energies | None
+    sources: jax.Array
+    targets: jax.Array
+    rates: jax.Array
+    log_stationary: jax.Array | None
+    energies: Energies[jax.Array] | None
     num_states: int = field(metadata={"static": True})
     _labels: Labels = field(metadata={"static": True})
 
@@ -75,8 +75,7 @@ class Network:
                 require(pi > 0, pi, "stationary", "it must be positive, or be left out")
             log_stationary = jnp.log(pi) if is_traced(pi) else np.log(pi)
         names = checked_labels(labels, size)
-        network = cls(sources, targets, rates, log_stationary, None, size, names)
-        return finish(network, device_of(K))
+        return make_network(sources, targets, rates, names, log_stationary, device=device_of(K))
 
     @classmethod
     def from_energies(
@@ -145,7 +144,7 @@ class Network:
         require_x64()
         if self.energies is None:
             raise InputError("This network has bare rates and no energies; use with_rates.")
-        energies = known_on_host(self.energies)
+        energies: Energies[Array] = known_on_host(self.energies)
         if state_energies is not None:
             states = finite_vector(state_energies, "state_energies", self.num_states)
             energies = replace(energies, states=states)
@@ -166,8 +165,7 @@ class Network:
             require(values >= 0, values, "rates", "a rate must not be negative")
         sources, targets = known_on_host((self.sources, self.targets))
         values = namespace(values, sources).where(sources == targets, 0.0, values)
-        network = Network(sources, targets, values, None, None, self.num_states, self._labels)
-        return finish(network, device)
+        return make_network(sources, targets, values, self._labels, device=device)
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
@@ -232,7 +230,7 @@ def require_network(network: object) -> None:
 
 
 def from_landscape(
-    energies: Energies, labels: Iterable[object] | None, device: Device | None = None
+    energies: Energies[Array], labels: Iterable[object] | None, device: Device | None = None
 ) -> Network:
     size = len(energies.states)
     names = checked_labels(labels, size)
@@ -247,12 +245,19 @@ def from_landscape(
             "unit and the temperature, or use clamp_barriers."
         )
     log_stationary = (energies.states.min() - energies.states) / energies.thermal_energy
-    return finish(Network(sources, targets, rates, log_stationary, energies, size, names), device)
+    return make_network(sources, targets, rates, names, log_stationary, energies, device)
 
 
-def finish(network: Network, device: Device | None = None) -> Network:
+def make_network(
+    sources: Array,
+    targets: Array,
+    rates: Array,
+    labels: Labels,
+    log_stationary: Array | None = None,
+    energies: Energies[Array] | None = None,
+    device: Device | None = None,
+) -> Network:
     """Check the escape rates, and move copies of the host arrays to JAX."""
-    rates = network.rates
     if is_traced(rates):
         warn_if(
             ~jnp.isfinite(rates) | (rates < 0),
@@ -260,16 +265,23 @@ def finish(network: Network, device: Device | None = None) -> Network:
             "network from concrete values to see which.",
         )
     else:
-        overflows = np.isinf(np.bincount(network.sources, rates, network.num_states))
+        overflows = np.isinf(np.bincount(sources, rates, len(labels)))
         if overflows.any():
             raise InputError(
-                f"The sum of the rates out of state {network._labels[overflows.argmax()]} "
-                "overflows; use a smaller unit of time."
+                f"The sum of the rates out of state {labels[overflows.argmax()]} overflows; use a "
+                "smaller unit of time."
             )
-        network = replace(network, rates=np.where(rates < TINY, 0.0, rates))
-    network = replace(
-        network, sources=network.sources.astype(np.int32), targets=network.targets.astype(np.int32)
-    )
-    return jax.tree.map(
-        lambda leaf: leaf if is_traced(leaf) else to_device(np.array(leaf), device), network
+        rates = np.where(rates < TINY, 0.0, rates)
+
+    def placed(tree: PyTree) -> PyTree:
+        return jax.tree.map(lambda x: x if is_traced(x) else to_device(np.array(x), device), tree)
+
+    return Network(
+        sources=placed(sources.astype(np.int32)),
+        targets=placed(targets.astype(np.int32)),
+        rates=placed(rates),
+        log_stationary=placed(log_stationary),
+        energies=placed(energies),
+        num_states=len(labels),
+        _labels=labels,
     )

@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._base.types import Array
 from .._elimination.factor import NEVER, DenseBlock, Triangle
 from .._elimination.layout import make_factor
 from .._elimination.refactor_plan import plan_shape
@@ -17,7 +16,7 @@ from .stats import Stats
 
 
 @jax.jit(static_argnames=("method", "option"))
-def contract_traced(net: Network, t_max: Array, method: str, option: str) -> Contraction:
+def contract_traced(net: Network, t_max: jax.Array, method: str, option: str) -> Contraction:
     size = net.num_states
     count, members, escape, outflow, inflow = eliminate_traced(net, t_max, method)
     # All the pivots go into the dense block, so the sparse part is that of no elimination at all.

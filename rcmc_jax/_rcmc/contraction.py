@@ -50,12 +50,12 @@ class Contraction:
         With "last" there is no trajectory.
     """
 
-    steady: Array
-    times: Array
-    count: Array
+    steady: jax.Array
+    times: jax.Array
+    count: jax.Array
     stats: Stats
     network: Network
-    t_max: Array
+    t_max: jax.Array
     _factor: Factor | LastFactor
     # A `PlanShape`, but a plain tuple in older pickles.
     _plan_shape: tuple[int, int] = field(metadata={"static": True})

@@ -7,7 +7,7 @@ import jax
 from .._base.arrays import take
 from .._base.checks import initial_vectors, one_of
 from .._base.errors import InputError
-from .._base.types import Array, ArrayLike, Selection
+from .._base.types import ArrayLike, Selection
 from .._network.network import Network, require_network
 from .contract import OPTIONS, contract
 from .step1 import DEFAULT_EPSILON, NEGLIGIBLE
@@ -19,7 +19,7 @@ class Solution(NamedTuple):
     times: jax.Array
     yields: jax.Array
     # k, the number of steady states. It tells where the padding of a traced result starts.
-    steady_count: Array
+    steady_count: jax.Array
 
 
 def solve(
