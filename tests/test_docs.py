@@ -33,10 +33,10 @@ def test_python_blocks(name):
 
 
 def test_the_tutorial(command, tmp_path):
-    sessions = blocks(PAGES["tutorial.md"], "console")
-    assert len(sessions) >= 4
-    for session in sessions:
-        typed, *shown = session.replace("\\\n", "").splitlines()
+    transcripts = blocks(PAGES["tutorial.md"], "console")
+    assert len(transcripts) >= 4
+    for transcript in transcripts:
+        typed, *shown = transcript.replace("\\\n", "").splitlines()
         program, *arguments = shlex.split(typed.removeprefix("$ "))
         assert program == "rcmc-jax"
         printed = [line.split() for line in command(*arguments).out.splitlines()]
