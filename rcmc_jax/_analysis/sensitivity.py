@@ -16,7 +16,6 @@ from .._network import units
 from .._network.network import Network, require_network
 from .._network.states import States, state_indices
 from .._rcmc.contraction import Contraction, require_contraction
-from .comparison import compare_with_exact
 from .groups import Groups
 
 
@@ -51,9 +50,14 @@ def sensitivity(
     network = contraction.network
     start = known_vector(p, "p", network.num_states)
     states = state_indices(network, product, "product")
+
+    def product_yield(varied: Network) -> jax.Array:
+        return contraction.refactor(varied).yields(start)[states].sum()
+
+    result = _in_energies(product_yield, network)
     if check:
-        _warn_if_inexact(contraction, start, states)
-    return _in_energies(lambda net: contraction.refactor(net).yields(start)[states].sum(), network)
+        _warn_if_inexact(result.value, contraction, start, states)
+    return result
 
 
 def exact_sensitivity(
@@ -80,15 +84,18 @@ def rate_sensitivity(net: Network, sources: States, targets: States) -> Sensitiv
     return _in_energies(lambda varied: jnp.log(transition_rate(varied, sources, targets).rate), net)
 
 
-def _warn_if_inexact(contraction: Contraction, p: np.ndarray, product: np.ndarray) -> None:
+def _warn_if_inexact(
+    approximate: float, contraction: Contraction, p: np.ndarray, product: np.ndarray
+) -> None:
+    """Check a yield that is known already; `compare_with_exact` would compile its sweeps anew."""
     try:
-        comparison = compare_with_exact(contraction, p)
+        solution = propagation(contraction.network, p, contraction.t_max, TOLERANCE)
     except (AccuracyError, TooLargeError) as problem:
         warn(f"RCMC's yield could not be checked against the exact one. {problem}")
         return
-    approximate = comparison.rcmc[product].sum()
-    exact = comparison.exact[product].sum()
-    if abs(approximate - exact) > exact / 10 + comparison.doubt:
+    exact = np.asarray(solution.x)[product].sum()
+    doubt = float(solution.error) * p.sum()
+    if abs(approximate - exact) > exact / 10 + doubt:
         warn(
             f"RCMC gives the product a yield of {approximate:.3g}, but the exact one is "
             f"{exact:.3g}, so these derivatives may mislead. Use exact_sensitivity (--exact)."
